@@ -1,0 +1,195 @@
+"""Checking and converting the caller's arrays, once, on entry."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# Between these lengths no power of a distance that the kernels form leaves the range of doubles.
+LONGEST = 1e45
+SHORTEST = 1e-45
+MAX_ASPECT_RATIO = 20
+
+
+def as_numbers(value: Any, name: str, complex_allowed: bool = False) -> np.ndarray:
+    """A finite float64 or complex128 array. It may share the caller's memory."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: drop or fill them first")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if array.dtype == object:
+        array = _from_objects(array, name)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype.name} values")
+    if array.dtype.kind == "c" and not complex_allowed:
+        raise TypeError(f"{name} must be real, not complex")
+    if array.dtype != np.float64:
+        with np.errstate(over="ignore"):
+            array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    refuse_unless(np.isfinite(array), array, name, "must be finite")
+    return array
+
+
+def _from_objects(array: np.ndarray, name: str) -> np.ndarray:
+    for index, item in np.ndenumerate(array):
+        if not hasattr(item, "__float__") and not isinstance(item, complex):
+            raise TypeError(f"{name} must hold numbers, but {_entry(name, index)} is {item!r:.60}")
+    try:
+        return array.astype(complex if any(isinstance(i, complex) for i in array.flat) else float)
+    except (OverflowError, TypeError, ValueError) as error:
+        raise ValueError(f"{name} does not convert to doubles: {error}") from None
+
+
+def refuse_unless(good: np.ndarray, array: np.ndarray, name: str, rule: str) -> None:
+    if not good.all():
+        index = tuple(int(i) for i in np.unravel_index(np.argmin(good), good.shape))
+        raise ValueError(f"{name} {rule}, but {_entry(name, index)} is {array[index]}")
+
+
+def _entry(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}{list(index)}" if index else "it"
+
+
+def as_points(value: Any, name: str) -> np.ndarray:
+    """A checked copy of (N, 3) coordinates, as (3, N)."""
+    array = as_numbers(value, name)
+    if array.shape == (0,):
+        array = array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] != 3:
+        cure = ""
+        if array.ndim == 2 and array.shape[0] == 3:
+            cure = f": transpose it, as {name}.T"
+        elif array.shape == (3,):
+            cure = f": for a single point pass [{name}]"
+        raise ValueError(f"{name} must have shape (N, 3), not {array.shape}{cure}")
+    if array.size and max(array.max(), -array.min()) > LONGEST:
+        rule = f"must lie within {LONGEST:g} of the origin (use a larger unit of length)"
+        refuse_unless(np.abs(array) <= LONGEST, array, name, rule)
+    return np.array(array.T, order="C")
+
+
+def unresolved(points: np.ndarray) -> np.ndarray:
+    """Those of (3, N) points with a coordinate so small that another can differ by < SHORTEST."""
+    limit = SHORTEST / np.finfo(float).eps
+    tiny = (points < limit) & (points > -limit)
+    if not tiny.any() or not points[tiny].any():
+        return points[:, :0]
+    return points[:, tiny.any(axis=0)]
+
+
+def check_separation(*clouds: np.ndarray) -> None:
+    """Refuse distinct points that are too close for their distance to be computed with."""
+    if not any(unresolved(cloud).size for cloud in clouds):
+        return
+    distinct = np.unique(np.hstack(clouds), axis=1)
+    cells, counts = np.unique(np.round(distinct / SHORTEST) + 0.0, axis=1, return_counts=True)
+    if counts.max() > 1:
+        place = ", ".join(f"{x:.3g}" for x in cells[:, counts.argmax()] * SHORTEST)
+        raise ValueError(
+            f"two distinct points among the sources and targets, near ({place}), are closer than "
+            f"{SHORTEST:g}: use a smaller unit of length"
+        )
+
+
+def as_softening(value: Any, count: int, period: tuple[float, ...] | None) -> np.ndarray:
+    """One length a source, or an empty array for no softening."""
+    if value is None:
+        return np.empty(0)
+    lengths = as_numbers(value, "softening")
+    if lengths.shape not in [(), (count,)]:
+        raise ValueError(
+            f"softening must be a length or have shape ({count},), not {lengths.shape}"
+        )
+    refuse_unless(lengths >= 0, lengths, "softening", "must not be negative")
+    longest = LONGEST if period is None else min(period)
+    refuse_unless(lengths <= longest, lengths, "softening", f"must be at most {longest:g}")
+    return np.full(count, lengths) if lengths.any() else np.empty(0)
+
+
+def as_period(value: Any) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    lengths = as_numbers(value, "period")
+    if lengths.shape not in [(), (3,)]:
+        raise ValueError(f"period must be a length or three lengths, not shape {lengths.shape}")
+    refuse_unless(lengths > 0, lengths, "period", "must be positive")
+    within = (lengths >= SHORTEST) & (lengths <= LONGEST)
+    refuse_unless(within, lengths, "period", f"must lie between {SHORTEST:g} and {LONGEST:g}")
+    if lengths.max() > MAX_ASPECT_RATIO * lengths.min():
+        raise ValueError(
+            f"period's longest side may be at most {MAX_ASPECT_RATIO} times its shortest, "
+            f"not {lengths.max() / lengths.min():.4g} times"
+        )
+    return tuple(np.broadcast_to(lengths, 3).tolist())
+
+
+def wrap(points: np.ndarray, period: tuple[float, ...] | None) -> np.ndarray:
+    """(3, N) points moved into [0, period)."""
+    if period is None:
+        return points
+    for coordinates, length in zip(points, period, strict=True):
+        outside = (coordinates < 0) | (coordinates >= length)
+        # The second remainder catches a tiny negative that the first rounded up to the period.
+        coordinates[outside] = coordinates[outside] % length % length
+    return points
+
+
+@dataclass(frozen=True)
+class Strengths:
+    """K sets of charges (K, N), dipoles (K, N, 3) or both, and the form that results take."""
+
+    charges: np.ndarray | None
+    dipoles: np.ndarray | None
+    sets: int
+    has_set_axis: bool
+    is_complex: bool
+
+    def real_sets(self, first: int, last: int, order: np.ndarray) -> np.ndarray:
+        """Sets first..last as the stages take them; a complex set becomes two real ones."""
+        sets = np.zeros(
+            (last - first, 1 if self.dipoles is None else 4, len(order)),
+            complex if self.is_complex else float,
+        )
+        if self.charges is not None:
+            sets[:, 0] = self.charges[first:last].take(order, axis=1)
+        if self.dipoles is not None:
+            sets[:, 1:] = self.dipoles[first:last].take(order, axis=1).transpose(0, 2, 1)
+        return np.concatenate([sets.real, sets.imag]) if self.is_complex else sets
+
+
+def as_strengths(charges: Any, dipoles: Any, count: int) -> Strengths:
+    if charges is None and dipoles is None:
+        raise ValueError("charges is None and there are no dipoles: give at least one of them")
+    set_axes = set()
+    if charges is not None:
+        charges = as_numbers(charges, "charges", complex_allowed=True)
+        if charges.ndim > 2 or charges.shape[-1:] not in [(), (count,)]:
+            cure = ": transpose it" if charges.ndim == 2 and len(charges) == count else ""
+            raise ValueError(
+                f"charges must be a scalar or have shape ({count},) or (K, {count}) for {count} "
+                f"sources, not {charges.shape}{cure}"
+            )
+        set_axes.update(charges.shape[:-1])
+    if dipoles is not None:
+        dipoles = as_numbers(dipoles, "dipoles", complex_allowed=True)
+        if dipoles.shape == (0,):
+            dipoles = dipoles.reshape(0, 3)
+        if dipoles.ndim > 3 or dipoles.shape[-2:] != (count, 3):
+            cure = ": transpose its last two axes" if dipoles.shape[-2:] == (3, count) else ""
+            raise ValueError(
+                f"dipoles must have shape ({count}, 3) or (K, {count}, 3) for {count} sources, "
+                f"not {dipoles.shape}{cure}"
+            )
+        set_axes.update(dipoles.shape[:-2])
+    if len(set_axes) > 1:
+        raise ValueError(f"charges has {len(charges)} sets but dipoles has {len(dipoles)}")
+    sets = max(set_axes, default=1)
+    return Strengths(
+        None if charges is None else np.broadcast_to(charges, (sets, count)),
+        None if dipoles is None else np.broadcast_to(dipoles, (sets, count, 3)),
+        sets,
+        has_set_axis=bool(set_axes),
+        is_complex=np.iscomplexobj(charges) or np.iscomplexobj(dipoles),
+    )

@@ -1,0 +1,168 @@
+"""The plain arrays that pass between stages. Each shape, dtype and ordering is stated here.
+
+Besides the classes below, stages exchange three kinds of C-contiguous float64 array. K counts
+the sets of charges, and points are in the order of their `Boxes`.
+
+strengths (K, 1 or 4, N)
+    The charge, then the dipole's x, y and z.
+field (K, 1 or 4 or 10, M)
+    The potential, then the gradient, then the Hessian's upper triangle: see `DERIVATIVES`.
+multipoles and locals (boxes, K, (order + 1)**2)
+    With u = (x - centre) / scale, a box's multipole stands for the potential
+    `sum(M * irregular(u)) / scale` and its local expansion for `sum(L * regular(u))`.
+"""
+
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+# The axes along which each row of a field is differentiated.
+DERIVATIVES = ((), (0,), (1,), (2,), (0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
+
+# Values of `Boxes.child` for a box that has no children here.
+LEAF = -1
+HIDDEN = -2  # another rank has yet to reveal them
+
+# A box of radius zero still needs a unit of length for its expansions.
+SMALLEST_SCALE = 1e-50
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """B boxes and their points: a whole tree, or the part of one that a halo needs."""
+
+    lower: np.ndarray  # (B, 3) the box's corners
+    upper: np.ndarray  # (B, 3)
+    centre: np.ndarray  # (B, 3) of its expansions
+    radius: np.ndarray  # (B,) no point of the box is farther from the centre
+    reach: np.ndarray  # (B,) the longest softening length among its points
+    start: np.ndarray  # (B,) int64: it holds points[:, start:stop]
+    stop: np.ndarray  # (B,) int64
+    child: np.ndarray  # (B,) int64: refining it gives `fanout` boxes from here on
+    fanout: int  # 2 in the tight scheme, 8 in the classic one
+    points: np.ndarray  # (3, N)
+    softening: np.ndarray  # (N,), or empty for none
+
+    def __len__(self) -> int:
+        return len(self.radius)
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        return self.stop - self.start
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        return np.maximum(self.radius, SMALLEST_SCALE)
+
+
+@dataclass(frozen=True)
+class Tree(Boxes):
+    """A complete binary tree. Box 0 is the root, and box b is split into 2b + 1 and 2b + 2.
+
+    Three of its generations are one level of the paper. Boxes can be empty when eta < 1.
+    """
+
+    order: np.ndarray  # (N,) int64: points[:, i] is the caller's point order[i]
+
+    @property
+    def depth(self) -> int:
+        return len(self).bit_length() - 1
+
+    @property
+    def leaves(self) -> np.ndarray:
+        return generation(self.depth)
+
+
+def generation(depth: int) -> np.ndarray:
+    """The boxes that are `depth` splits below the root."""
+    return np.arange(2**depth - 1, 2 ** (depth + 1) - 1)
+
+
+def ranges(start: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the indices of several ranges, and beside each the number of its range."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return np.arange(len(owner)) + (start - (np.cumsum(count) - count))[owner], owner
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """(target box, source box) pairs, compressed by column: one column a target box.
+
+    Target box t is paired with sources[offsets[t]:offsets[t + 1]], in any repeatable order.
+    """
+
+    offsets: np.ndarray  # (target boxes + 1,) int64
+    sources: np.ndarray  # (P,) int32
+    orders: np.ndarray  # (P,) int8: the expansion order of each pair, where it uses one
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """The target box of each pair. With `sources`, this is the paper's `ibox` and `jbox`."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    @classmethod
+    def compress(
+        cls, columns: int, targets: np.ndarray, sources: np.ndarray, orders: np.ndarray | int = 0
+    ) -> "Pairs":
+        by_column = np.argsort(targets, kind="stable")
+        offsets = np.zeros(columns + 1, np.int64)
+        np.cumsum(np.bincount(targets, minlength=columns), out=offsets[1:])
+        orders = np.broadcast_to(orders, len(sources))
+        return cls(offsets, sources[by_column].astype(np.int32), orders[by_column].astype(np.int8))
+
+    def raised(self, extra: int, highest: int) -> "Pairs":
+        """The same pairs with `extra` more degrees each, up to `highest`."""
+        if not extra:
+            return self
+        return replace(self, orders=np.minimum(self.orders, highest - extra) + np.int8(extra))
+
+
+class Kind(IntEnum):
+    """What becomes of a pair of boxes. The values follow the fields of `Connectivity`."""
+
+    M2L = 0
+    P2P = 1
+    M2P = 2
+    P2L = 3
+    VOID = 4
+    PENDING = 5
+    REFINE = 6
+
+
+@dataclass(frozen=True)
+class Connectivity:
+    """Every (target, source) pair of points lies in exactly one pair of boxes of these lists."""
+
+    m2l: Pairs  # weakly connected
+    p2p: Pairs  # leaves that are summed directly
+    m2p: Pairs  # a large target leaf whose points are all far from a small source box
+    p2l: Pairs  # the same the other way round
+    void: Pairs  # all points of both boxes coincide, so they contribute nothing
+    pending: Pairs  # strongly connected, and waiting for hidden children
+
+    def lists(self) -> list[Pairs]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How pairs of boxes are judged. Judging (a, b) and (b, a) gives mirrored answers."""
+
+    theta: float
+    # (highest order + 1,) ascending: a pair gets the first order whose entry reaches its ratio.
+    ratios: np.ndarray
+    # Like `ratios`: what an M2L of each order costs, in point pairs. Zeros ignore the cost.
+    costs: np.ndarray
+    # The smaller box of a strong pair is refined too if its radius is this share of the larger's.
+    alike: float
+    # A box with this many points may use M2P and P2L with a much larger leaf.
+    populous: int
+
+    @property
+    def order(self) -> int:
+        return len(self.ratios) - 1
