@@ -1,0 +1,136 @@
+"""Solvers that the whole-solve properties can run on. `pytest --solver=NAME` picks one."""
+
+import multiprocessing
+import pkgutil
+from collections.abc import Callable
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """A solver, and what it promises.
+
+    `solve(sources, charges, targets)` takes arrays (N, 3), (N,) and (M, 3), or None for targets at
+    the sources. It returns the sum of q / r, (M,), and its gradient, (M, 3).
+    """
+
+    solve: Callable
+    tol: float  # relative 2-norm error of each output
+    signed: bool = True  # False: draw positive charges only
+    coincident: bool = True  # False: never put two points at one place
+    points: int = 3000  # the most to draw; enough for the solver to use its far field
+    seconds: float = 120  # a call that takes longer has hung
+
+
+def dafmm_adapter(tol=1e-6, **keywords):
+    import dafmm
+
+    def solve(sources, charges, targets):
+        result = dafmm.solve(sources, charges, targets, tol=tol, **keywords)
+        return result.potential, result.gradient
+
+    return Adapter(solve, tol)
+
+
+def _fmm3dpy(sources, charges, targets, eps):
+    from fmm3dpy import lfmm3d
+
+    if targets is None:
+        out = lfmm3d(eps=eps, sources=sources.T, charges=charges, pg=2)
+        return 4 * np.pi * out.pot, 4 * np.pi * out.grad.T
+    out = lfmm3d(eps=eps, sources=sources.T, charges=charges, targets=targets.T, pgt=2)
+    return 4 * np.pi * out.pottarg, 4 * np.pi * out.gradtarg.T
+
+
+def _pytreegrav(sources, charges, targets):
+    import pytreegrav as tree
+
+    options = {"method": "tree", "theta": 0.4}
+    if targets is None:
+        problem = (sources, charges)
+        return -tree.Potential(*problem, **options), tree.Accel(*problem, **options)
+    problem = (targets, sources, charges)
+    return -tree.PotentialTarget(*problem, **options), tree.AccelTarget(*problem, **options)
+
+
+ADAPTERS = {
+    "fmm3dpy": Adapter(partial(_fmm3dpy, eps=1e-6), tol=1e-6),
+    # A gravity code has no negative masses, and this one warns against coincident points. It
+    # takes an opening angle and no tolerance: at 0.7 its docstring reports errors of 0.2%.
+    "pytreegrav": Adapter(_pytreegrav, tol=1e-2, signed=False, coincident=False),
+}
+
+
+def load(name):
+    """The adapter called `name` above, or the one at `module:attribute`."""
+    if name not in ADAPTERS and ":" not in name:
+        known = ", ".join(["dafmm", *ADAPTERS])
+        raise ValueError(f"--solver must be one of {known}, or module:attribute; got {name!r}")
+    adapter = ADAPTERS.get(name) or pkgutil.resolve_name(name)
+    if not isinstance(adapter, Adapter):
+        raise TypeError(f"--solver: {name} must be an Adapter, not a {type(adapter).__name__}")
+    return adapter
+
+
+@contextmanager
+def isolated(name):
+    """The adapter `name`, run in a child process so that a crash or a hang fails one example."""
+    adapter = load(name)
+    child = _Child(name, adapter.seconds)
+    try:
+        yield replace(adapter, solve=child.solve)
+    finally:
+        child.stop()
+
+
+class _Child:
+    def __init__(self, name, seconds):
+        self.name, self.seconds, self.process = name, seconds, None
+
+    def solve(self, *problem):
+        if self.process is None:
+            self._start()
+        self.pipe.send(problem)
+        if not self.pipe.poll(self.seconds):
+            self.stop()
+            raise AssertionError(f"the solver gave no answer in {self.seconds} s")
+        try:
+            answer = self.pipe.recv()
+        except EOFError:
+            self.process.join()
+            raise AssertionError(f"the solver ended with exit code {self.stop()}") from None
+        assert not isinstance(answer, str), f"the solver raised {answer}"
+        return answer
+
+    def _start(self):
+        context = multiprocessing.get_context("spawn")
+        self.pipe, far_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(self.name, far_end))
+        self.process.start()
+        far_end.close()
+        self.pipe.recv()  # imports do not count towards the time limit
+
+    def stop(self):
+        """End the child, if there is one, and return its exit code."""
+        process, self.process = self.process, None
+        if process is None:
+            return None
+        process.kill()
+        process.join()
+        self.pipe.close()
+        return process.exitcode
+
+
+def _serve(name, pipe):
+    solve = load(name).solve
+    pipe.send("ready")
+    while True:
+        problem = pipe.recv()
+        try:
+            pipe.send(tuple(solve(*problem)))
+        except Exception as error:
+            pipe.send(repr(error))
