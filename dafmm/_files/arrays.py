@@ -1,0 +1,124 @@
+"""NumPy's .npy and .npz, and any other set of named arrays, as a table. Nothing is unpickled."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from .names import POSITION, is_role, role_of
+from .table import FileError, Table
+
+Column = Callable[[], np.ndarray]  # fetched on demand, so that an unused array can do no harm
+
+
+class ArrayTable(Table):
+    def __init__(self, path: str, columns: Sequence[Column], names: list[str] | None) -> None:
+        self.path, self.names, self.width = path, names, len(columns)
+        self._columns = columns
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        arrays = [self._columns[column]() for column in columns]
+        for column, array in zip(columns, arrays, strict=True):
+            if array.dtype.kind not in "fiu":
+                cause = f"{self.describe(column)} holds {array.dtype.name}, not real numbers"
+                raise FileError(self.path, cause)
+            if len(array) != len(arrays[0]):
+                cause = (
+                    f"{self.describe(column)} has {len(array)} values, but "
+                    f"{self.describe(columns[0])} has {len(arrays[0])}"
+                )
+                raise FileError(self.path, cause)
+        if not len(arrays[0]):
+            raise FileError(self.path, "the file has no rows")
+        with np.errstate(over="ignore"):  # a long double out of range is reported as infinite
+            return np.stack(arrays, axis=1, dtype=np.float64)
+
+    def labels(self, column: int) -> list[str]:
+        return self._columns[column]().astype(str).tolist()
+
+    def error_at(self, row: int, cause: str) -> FileError:
+        return FileError(self.path, f"at index {row}, {cause}")
+
+
+def read_npy(path: str, content: bytes) -> ArrayTable:
+    with _reported(path):
+        return _from_one_array(path, np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def read_npz(path: str, content: bytes) -> ArrayTable:
+    arrays: dict[str, np.ndarray | FileError] = {}
+    with _reported(path), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        for member in members:
+            name = member.removesuffix(".npy")
+            try:
+                with _reported(path, f"array {name!r}"), archive.open(member) as stream:
+                    arrays[name] = np.lib.format.read_array(stream, allow_pickle=False)
+            except FileError as error:
+                arrays[name] = error
+    if not arrays:
+        cause = "a zip archive without NumPy arrays; if it is a spreadsheet, save it as CSV"
+        raise FileError(path, cause)
+    if len(arrays) == 1:
+        ((name, array),) = arrays.items()
+        if isinstance(array, FileError):
+            raise array
+        if not (is_role(name) or (is_role(name + "_x") and array.shape[1:] == (3,))):
+            return _from_one_array(path, array)
+    return _from_named_arrays(path, arrays)
+
+
+@contextmanager
+def _reported(path: str, what: str = "the file") -> Iterator[None]:
+    try:
+        yield
+    except FileError:
+        raise
+    except Exception as error:  # damage surfaces from zipfile, zlib, ast and NumPy alike
+        if "allow_pickle" in str(error):
+            cause = f"{what} holds Python objects, which are never unpickled; save plain numbers"
+        else:
+            cause = f"{what} is damaged or cut short ({error})"
+        raise FileError(path, cause) from None
+
+
+def _from_one_array(path: str, array: np.ndarray) -> ArrayTable:
+    if array.dtype.names and array.ndim == 1:
+        return _from_named_arrays(path, {name: array[name] for name in array.dtype.names})
+    if array.ndim not in (1, 2):
+        raise FileError(path, f"expected one row a point, but the array has shape {array.shape}")
+    if array.ndim == 2 and array.shape[0] in (3, 4) and array.shape[1] > 16:
+        cause = f"expected one row a point, but the array has shape {array.shape}; transpose it"
+        raise FileError(path, cause)
+    columns = array.T if array.ndim == 2 else [array]
+    return ArrayTable(path, [partial(np.asarray, column) for column in columns], None)
+
+
+def _from_named_arrays(path: str, arrays: Mapping[str, np.ndarray | FileError]) -> ArrayTable:
+    """An (N,) array is a column, and an (N, 3) array `v` is the columns v_x, v_y and v_z."""
+    columns: dict[str, Column] = {}
+    for name, array in arrays.items():
+        shape = () if isinstance(array, FileError) else array.shape
+        is_vector = role_of(name + "_x") != role_of(name) + "_x" and not is_role(name)
+        if is_vector or (shape[1:] == (3,) and not is_role(name)):
+            for index, axis in enumerate(POSITION):
+                columns[f"{name}_{axis}"] = partial(_component, path, name, array, index)
+        else:
+            columns[name] = partial(_component, path, name, array, None)
+    return ArrayTable(path, list(columns.values()), list(columns))
+
+
+def _component(path: str, name: str, array: np.ndarray | FileError, axis: int | None) -> np.ndarray:
+    if isinstance(array, FileError):
+        raise array
+    if axis is None and array.ndim and array.shape[1:] in ((), (1,)):
+        return array.reshape(-1)
+    if axis is not None and array.shape[1:] == (3,):
+        return array[:, axis]
+    cause = f"array {name!r} has shape {array.shape}, not {'(N,)' if axis is None else '(N, 3)'}"
+    if axis is not None and array.ndim == 2 and len(array) == 3:
+        cause += "; transpose it"
+    raise FileError(path, cause)

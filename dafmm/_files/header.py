@@ -1,0 +1,102 @@
+"""What stands above the rows of a table: comments, a title, the header, a row of units."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from .names import POSITION, is_role, role_of
+from .numerals import is_number
+from .table import FileError, excerpt, warn
+from .text import SPACES, split_cells, without_trailing_blanks
+
+_COMMENT_MARK = re.compile(r"^\s*(?:[#%!]|//)+\s*")
+_LEAD_IN = re.compile(r"^[\w ]+[:=]\s*")  # "columns: x y z q"
+_HEADING_AND_UNIT = re.compile(r"[^\s(\[{/]+(?:\s*[(\[{][^)\]}]*[)\]}]|\s*/\s*\S+)?")
+_MISSING_VALUE = re.compile(r"n/?a|null|none|\?+|\*+|#.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    text: str
+    is_comment: bool
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """The lines above a table whose first row has `width` cells."""
+
+    path: str
+    lines: Sequence[Line]
+    delimiter: str
+    width: int
+    filled_width: int  # not counting empty cells at the row's end
+
+    def column_names(self, asked_for: Collection[str], positional: bool) -> list[str] | None:
+        """The header, or None. `asked_for` are headings that the user has mentioned."""
+
+        def known(heading: str) -> bool:
+            return is_role(heading) or role_of(heading) in asked_for
+
+        found = self._find_header(known)
+        if found is None and not positional:
+            self._refuse_misfit_header(known)
+        header, names = found or (None, None)
+        for line in self.lines:
+            if not line.is_comment and line is not header:
+                self._pass_over(line, header, recognised=any(map(known, names or [])))
+        return names
+
+    def _find_header(self, known: Callable[[str], bool]) -> tuple[Line, list[str]] | None:
+        """Of the lines with a cell for each column, the one that names the most."""
+        best, best_rank = None, (0, False)
+        for line in self.lines:
+            for names in self._readings(line):
+                if not self.filled_width <= len(names) <= self.width:
+                    continue
+                count = sum(map(known, names))
+                if line.is_comment and count < 2 and not (count and known(names[0])):
+                    continue  # prose that happens to have the right number of words
+                if (rank := (count, not line.is_comment)) >= best_rank:
+                    best, best_rank = (line, names), rank
+        return best
+
+    def _readings(self, line: Line) -> list[list[str]]:
+        """The ways to cut a line into headings, the likeliest last."""
+        bare = _COMMENT_MARK.sub("", line.text)
+        readings = []
+        for text in dict.fromkeys([line.text, _LEAD_IN.sub("", bare), bare]):
+            if text == bare or text != line.text:  # a comment may have its own delimiter
+                readings += [_HEADING_AND_UNIT.findall(text.replace('"', ""))]
+                readings += [split_cells(text, delimiter) for delimiter in ",;\t"]
+            if self.delimiter != SPACES or '"' in text:
+                readings += [split_cells(text, self.delimiter)]
+        return [without_trailing_blanks(names) for names in readings]
+
+    def _refuse_misfit_header(self, known: Callable[[str], bool]) -> None:
+        """A line that names the columns but does not fit them must not pass for a title."""
+        for line in reversed(self.lines):
+            words = re.findall(r"\w+", re.sub(r"[(\[].*?[)\]]", "", line.text))
+            roles = [role_of(word) for word in words if known(word)]
+            if not set(POSITION) <= set(roles):
+                continue
+            if line.is_comment and roles[:3] == list(POSITION):
+                continue  # it agrees with the order that is assumed without a header
+            cause = (
+                f"{excerpt(line.text)} looks like a header, but does not match the "
+                f"{self.filled_width} values in the first row below it"
+            )
+            if self.delimiter == ",":
+                cause += " (if commas stand within numbers, save the file with semicolons)"
+            raise FileError(self.path, cause + "; mend it, or list the columns", line.number)
+
+    def _pass_over(self, line: Line, header: Line | None, recognised: bool) -> None:
+        """Skip a line that is no comment, saying so wherever it could have been a row."""
+        cells = without_trailing_blanks(split_cells(line.text, self.delimiter))
+        if header is not None and line.number > header.number:
+            if any(map(_MISSING_VALUE.fullmatch, cells)) or any(map(is_number, cells)):
+                cause = f"{excerpt(line.text)} is neither a row of numbers nor one of units"
+                raise FileError(self.path, cause, line.number)
+            warn(self.path, f"skipped {excerpt(line.text)} below the header", line.number)
+        elif not recognised:
+            warn(self.path, f"skipped {excerpt(line.text)} as a title", line.number)

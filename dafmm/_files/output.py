@@ -1,0 +1,115 @@
+"""Results on disk. People keep these files, so a name here never changes its meaning."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import PurePath
+from typing import BinaryIO
+
+import numpy as np
+
+from .names import GRADIENT, POSITION
+from .table import FileError
+
+BLOCK_ROWS = 4096
+
+# Each array of the .npz, with its columns in the CSV and where they are in one flattened row.
+LAYOUT = {
+    "points": dict(zip(POSITION, range(3), strict=True)),
+    "potential": {"potential": 0},
+    "gradient": dict(zip(GRADIENT, range(3), strict=True)),
+    "hessian": {
+        f"hessian_{POSITION[i]}{POSITION[j]}": 3 * i + j for i in range(3) for j in range(i, 3)
+    },
+    "error_bound": {"error_bound": 0},
+}
+
+
+def result_format(path: str) -> str:
+    suffix = PurePath(path).suffix.lower()
+    if suffix not in (".csv", ".txt", ".dat", ".npz", ""):
+        raise FileError(path, f"cannot write results as {suffix}; end the name in .csv or .npz")
+    return "npz" if suffix == ".npz" else "csv"
+
+
+def write_results(path: str, arrays: Mapping[str, np.ndarray]) -> None:
+    """`arrays` has some of the keys of LAYOUT."""
+    with replace_atomically(path) as stream:
+        if result_format(path) == "npz":
+            np.savez(stream, **arrays)  # type: ignore[arg-type]
+        else:
+            write_csv(stream, arrays)
+
+
+def write_csv(stream: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
+    count = len(arrays["points"])
+    columns = {
+        heading: arrays[name].reshape(count, -1)[:, index]
+        for name, headings in LAYOUT.items()
+        if name in arrays
+        for heading, index in headings.items()
+    }
+    stream.write(",".join(columns).encode() + b"\n")
+    row_format = ",".join(["%r"] * len(columns)) + "\n"  # repr is the shortest that round-trips
+    for first in range(0, count, BLOCK_ROWS):
+        block = np.stack([column[first : first + BLOCK_ROWS] for column in columns.values()], 1)
+        stream.write((row_format * len(block) % tuple(block.ravel().tolist())).encode())
+
+
+def check_writable(path: str, keep: Iterable[str]) -> None:
+    """Fail now if writing to `path` would fail later, or would replace one of `keep`."""
+    for other in keep:
+        both_exist = os.path.exists(path) and os.path.exists(other)
+        if os.path.realpath(path) == os.path.realpath(other) or (
+            both_exist and os.path.samefile(path, other)
+        ):
+            raise FileError(path, f"writing it would overwrite {other}; choose another name")
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise FileError(path, "cannot be written: it is a folder, and a file's name is needed")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise FileError(path, "cannot be written: it is a device or a pipe; '-o -' prints CSV")
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise FileError(path, "cannot be written: it is read-only")
+    with _reported(path):
+        with suppress(FileNotFoundError):
+            os.stat(path)  # fails on a name that is too long
+        with _scratch_beside(os.path.realpath(path)):
+            pass
+
+
+@contextmanager
+def replace_atomically(path: str) -> Iterator[BinaryIO]:
+    """A stream whose content becomes `path` all at once, or not at all."""
+    destination = os.path.realpath(path)  # a link stays a link
+    with _reported(path), _scratch_beside(destination) as stream:
+        yield stream
+        stream.flush()
+        os.fsync(stream.fileno())
+        stream.close()
+        with suppress(FileNotFoundError):
+            shutil.copymode(destination, stream.name)
+        os.replace(stream.name, destination)
+
+
+@contextmanager
+def _scratch_beside(destination: str) -> Iterator[BinaryIO]:
+    # Not tempfile, whose files only their owner may read.
+    scratch = os.path.join(os.path.dirname(destination), f".dafmm-{secrets.token_hex(8)}.part")
+    try:
+        with open(scratch, "xb") as stream:
+            yield stream
+    finally:
+        with suppress(OSError):
+            os.unlink(scratch)
+
+
+@contextmanager
+def _reported(path: str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise FileError(path, "cannot be written: its folder does not exist") from None
+    except OSError as error:
+        raise FileError(path, f"cannot be written ({error.strerror or error})") from None

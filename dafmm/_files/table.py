@@ -1,0 +1,57 @@
+"""What every reader returns, and how it complains."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+
+class FileError(ValueError):
+    """A file is broken or ambiguous. The message is complete, and meant for the user."""
+
+    def __init__(self, path: str, cause: str, line: int | None = None) -> None:
+        super().__init__(_located(path, cause, line))
+
+
+class FileWarning(UserWarning):
+    """A file was read in a way that the user should hear of."""
+
+
+def warn(path: str, cause: str, line: int | None = None) -> None:
+    warnings.warn(_located(path, cause, line), FileWarning, stacklevel=2)
+
+
+def _located(path: str, cause: str, line: int | None) -> str:
+    return f"{path}: {cause}" if line is None else f"{path}, line {line}: {cause}"
+
+
+def excerpt(text: str, limit: int = 60) -> str:
+    """`text` in quotes, short enough for a message."""
+    text = text.strip()
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")
+
+
+class Table(ABC):
+    """A file as columns. A column is converted, and so can fail, only when it is asked for."""
+
+    path: str
+    width: int
+    names: list[str] | None  # as the file spells them; None where it has no header
+
+    @abstractmethod
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """Those columns as float64, shape (rows, len(columns)), in the file's order."""
+
+    @abstractmethod
+    def labels(self, column: int) -> list[str]:
+        """One column as text."""
+
+    @abstractmethod
+    def error_at(self, row: int, cause: str) -> FileError:
+        """An error that says where in the file `row` stands."""
+
+    def describe(self, column: int) -> str:
+        if self.names and self.names[column]:
+            return f"column {excerpt(self.names[column])}"
+        return f"column {column + 1}"
