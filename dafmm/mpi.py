@@ -28,7 +28,7 @@ def partition(points: Any, comm: Any, weights: Any = None) -> "_Partition":
         arriving = leaving.copy()
         if network.size > 1:
             network.comm.Alltoall(leaving, arriving)
-        identity = crc32(np.array(network.gather(crc32(owners))))
+        identity = hash(tuple(network.gather(crc32(owners.data))))
     return _Partition(
         comm,
         identity,
