@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, note
+from hypothesis import Phase, given, note, settings
 from hypothesis import strategies as st
 
 from spec_tests import strategies
@@ -41,6 +41,7 @@ def recipes_for(solver):
 
 
 @pytest.mark.parametrize("holds", PROPERTIES, ids=lambda holds: holds.__name__)
+@settings(phases=[Phase.explicit, Phase.generate])  # a recipe is short, and shrinking takes minutes
 @given(data=st.data())
 def test_property(solvers, holds, data):
     solver = data.draw(solvers, label="solver")

@@ -7,7 +7,7 @@ allows what follows from that and no more, so a solver that keeps its promise pa
 from dataclasses import dataclass, replace
 
 import numpy as np
-from hypothesis import assume
+from hypothesis import reject
 from numpy.linalg import norm
 
 from spec_tests.oracles import exact
@@ -50,7 +50,8 @@ def run(solver, sources, charges, targets):
     r = distances(sources, targets)
     if not solver.coincident:
         points = sources if targets is None else np.concatenate([sources, targets])
-        assume(len(np.unique(points, axis=0)) == len(points))
+        if len(np.unique(points, axis=0)) < len(points):
+            reject()
     copies = [None if array is None else array.copy() for array in (sources, charges, targets)]
     potential, gradient = solver.solve(*copies)
     outputs = []
@@ -127,7 +128,8 @@ def rotation(solver, recipe):
     r = distances(sources, targets)
     radii = norm(sources, axis=1)
     jitter = 4 * EPSILON * (radii + (radii if targets is None else norm(targets, axis=1))[:, None])
-    assume((jitter < r / 4).all())
+    if (jitter > r / 4).any():
+        reject()
     potential, gradient = run(solver, *problem)
     turned = run(solver, *_moved(turn, *problem))
     turned[0].must_match(potential.values, potential.slack + 2 * norm(jitter / r**2 @ abs(charges)))
@@ -170,7 +172,8 @@ def finite_differences(solver, recipe):
     sources, charges, targets = replace(recipe, placement=placement).build()
     r = distances(sources, targets)
     off_sources = np.isfinite(r).all(axis=1)
-    assume(off_sources.any())
+    if not off_sources.any():
+        reject()
     targets, r = targets[off_sources], r[off_sources]
     length = min(0.1, max(solver.tol, EPSILON) ** (1 / 3)) * r.min(axis=1, keepdims=True)
     direction = _rng(recipe).normal(size=targets.shape)
