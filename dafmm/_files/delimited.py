@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from .columns import ColumnChoice
 from .header import Line, Preamble
-from .names import is_role
+from .names import POSITION, is_role, role_of
 from .numerals import is_number
 from .rows import TextTable
 from .table import FileError, excerpt, warn
@@ -18,6 +18,7 @@ SAMPLE_ROWS = 200
 _MARK = r"(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#{2,}\s*[,;\t]\s*[-+\d])|!|//)"
 _EMPTY_OR_COMMENT = re.compile(rf"""[\s,;"]*$|\s*(?P<comment>{_MARK}|%|```)""")
 _TRAILING_COMMENT = re.compile(rf"\s+{_MARK}[^\"]*$")
+_TOTAL = re.compile(r"\W*((grand )?totals?|sum|summe|mean|average)\W*", re.IGNORECASE)
 _ANY_DELIMITER = re.compile(r"""[\s,;"]+""")
 
 
@@ -37,22 +38,23 @@ def read_delimited(path: str, lines: Sequence[str], choice: ColumnChoice) -> Tex
 
     above = [Line(line_numbers[row], rows[row], False) for row in range(start) if row != count_line]
     above += [line for line in comments if line.number < line_numbers[start]]
-    cells = split_cells(rows[start], delimiter)
-    width = len(without_trailing_blanks(cells))
-    preamble = Preamble(
-        path, sorted(above, key=lambda line: line.number), delimiter, len(cells), width
-    )
+    above.sort(key=lambda line: line.number)
+    width, filled_width = _usual_widths(rows[start : start + SAMPLE_ROWS], delimiter)
+    preamble = Preamble(path, above, delimiter, width, filled_width)
     names = preamble.column_names(choice.headings, positional=bool(choice.in_order))
 
     table = TextTable(
         path,
         names,
-        width if names is None else len(names),
+        filled_width if names is None else len(names),
         rows[start:],
         line_numbers[start:],
         delimiter,
         choice.decimal_comma,
     )
+    if any(map(_TOTAL.fullmatch, split_cells(rows[-1], delimiter))):
+        cause = f"{excerpt(rows[-1])} sums up the table and is no point; delete it"
+        raise FileError(path, cause, line_numbers[-1])
     _warn_of_doubtful_lines(table, comments)
     return table
 
@@ -81,20 +83,24 @@ def _find_delimiter(sample: Sequence[str]) -> str:
     present = [mark for mark in ";\t," if any(mark in line for line in sample)]
     if "\t" in present and _tabs_only_align(sample):
         present.remove("\t")
+    # Spaces also uncover the numbers within labels, such as "ion 7", so they are the last resort.
+    convincing = [mark for mark in present if _usual_count(sample, mark) >= 3]
     return max(
-        [*present, SPACES], key=lambda mark: sum(_count_numbers(line, mark) for line in sample)
+        convincing or [*present, SPACES],
+        key=lambda mark: sum(_count_numbers(line, mark) for line in sample),
     )
 
 
 def _tabs_only_align(sample: Sequence[str]) -> bool:
-    """Whether runs of tabs line up the columns, and do not enclose empty cells."""
+    """Whether tabs line up the columns as spaces would, and do not enclose empty cells."""
     rows = [line for line in sample if _count_numbers(line, SPACES) > 1]
     if len({len(line.split()) for line in rows}) != 1:
         return False
     headers = [line for line in sample if any(map(is_role, split_cells(line, "\t")))]
     if len({line.count("\t") for line in rows + headers[-1:]}) > 1:
         return True
-    return not headers and "" in without_trailing_blanks(rows[0].split("\t"))
+    cells = without_trailing_blanks(rows[0].split("\t"))
+    return not headers and any(not cell or _count_numbers(cell, SPACES) > 1 for cell in cells)
 
 
 def _usual_count(sample: Sequence[str], delimiter: str) -> int:
@@ -109,7 +115,8 @@ def _find_first_row(
     """The first line that may be a row. In doubt it is one, so that a broken row is reported."""
     usual = _usual_count(sample, delimiter)
     if usual:
-        for row, line in enumerate(rows):
+        top = _below_title(rows[:SAMPLE_ROWS], delimiter, usual)
+        for row, line in enumerate(rows[top:], top):
             words = [word for word in _ANY_DELIMITER.split(line) if word]
             has_no_words = all(map(is_number, words))
             if has_no_words or 2 * _count_numbers(line, delimiter) > usual:
@@ -123,6 +130,23 @@ def _find_first_row(
         "of text, PQR, XYZ, MSMS vertices, .npy, .npz, and tipsy or Gadget snapshots"
     )
     raise FileError(path, cause, line_numbers[-1])
+
+
+def _below_title(rows: Sequence[str], delimiter: str, usual: int) -> int:
+    """The index of an unmistakable header with no full row above it, or 0."""
+    for row, line in enumerate(rows):
+        if _count_numbers(line, delimiter) >= usual or line.strip().isdecimal():
+            break
+        if set(POSITION) <= set(map(role_of, split_cells(line, delimiter))):
+            return row
+    return 0
+
+
+def _usual_widths(rows: Sequence[str], delimiter: str) -> tuple[int, int]:
+    """The cells in a row as a rule, with and without the empty ones at its end."""
+    split = [split_cells(row, delimiter) for row in rows]
+    widths = Counter((len(cells), len(without_trailing_blanks(cells))) for cells in split)
+    return widths.most_common(1)[0][0]
 
 
 def _count_line(through_first: list[str], sample: Sequence[str], delimiter: str) -> int | None:

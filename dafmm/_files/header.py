@@ -24,7 +24,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Preamble:
-    """The lines above a table whose first row has `width` cells."""
+    """The lines above a table whose rows have `width` cells."""
 
     path: str
     lines: Sequence[Line]
@@ -33,7 +33,7 @@ class Preamble:
     filled_width: int  # not counting empty cells at the row's end
 
     def column_names(self, asked_for: Collection[str], positional: bool) -> list[str] | None:
-        """The header, or None. `asked_for` are headings that the user has mentioned."""
+        """The header, or None. The user has named `asked_for`, or listed all if `positional`."""
 
         def known(heading: str) -> bool:
             return is_role(heading) or role_of(heading) in asked_for
@@ -84,7 +84,7 @@ class Preamble:
                 continue  # it agrees with the order that is assumed without a header
             cause = (
                 f"{excerpt(line.text)} looks like a header, but does not match the "
-                f"{self.filled_width} values in the first row below it"
+                f"{self.filled_width} values in the rows below it"
             )
             if self.delimiter == ",":
                 cause += " (if commas stand within numbers, save the file with semicolons)"

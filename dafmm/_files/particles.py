@@ -82,9 +82,12 @@ def read_results(path: str, choice: ColumnChoice | None = None) -> Results:
     columns = _open(path, choice, _RESULTS_WITHOUT_HEADER)
     has_gradient = columns.has_any(GRADIENT)
     has_points = all(columns.has_any([axis]) for axis in POSITION)
-    roles = ["potential", *GRADIENT * has_gradient, *POSITION * has_points]
+    roles = ["potential", *GRADIENT * has_gradient]
     columns.refuse_unused(roles)
-    values = columns.read(roles, finite=False)
+    try:
+        values = columns.read([*roles, *POSITION * has_points], finite=False)
+    except FileError:  # the points are a courtesy, and in an .npz they may be the sources
+        values, has_points = columns.read(roles, finite=False), False
     return Results(
         values["potential"],
         _vectors(values, GRADIENT) if has_gradient else None,

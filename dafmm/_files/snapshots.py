@@ -52,6 +52,7 @@ def read_snapshot(path: str, kind: str) -> ArrayTable:
         if kind == "tipsy":
             _check_tipsy_size(path, snapshot)
         elif kind == "Gadget":
+            _place_gadget_masses(path, snapshot)
             order = _gadget_order(snapshot, pynbody.config_parser)
             is_piece = os.path.exists(path) and snapshot.header.num_files > 1
         else:
@@ -99,6 +100,26 @@ def _check_tipsy_size(path: str, snapshot: Any) -> None:
             f"a tipsy file of {len(snapshot)} particles has {expected} bytes, but this has {size}; "
             "it is damaged, or holds doubles and lacks the .param file that says so",
         )
+
+
+def _place_gadget_masses(path: str, snapshot: Any) -> None:
+    """The mass block covers the types that have no mass in the header.
+
+    pynbody guesses the types and the precision from the block's length, which goes wrong when
+    types are equally numerous, and it has no public way to be told.
+    """
+    for piece in snapshot._files:
+        block, header = piece.blocks[b"MASS"], piece.header
+        block.p_types = (header.npart > 0) & (header.mass == 0)
+        if count := int(header.npart[block.p_types].sum()):
+            if block.length not in (4 * count, 8 * count):
+                cause = (
+                    f"{count} particles need a mass, but the mass block has {block.length} bytes"
+                )
+                raise FileError(path, cause)
+            block.partlen = block.length // count
+            block.data_type = np.float32 if block.partlen == 4 else np.float64
+    snapshot._block_list["mass"] = snapshot.families()
 
 
 def _gadget_order(snapshot: Any, configuration: Any) -> np.ndarray:

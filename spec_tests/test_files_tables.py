@@ -1,0 +1,290 @@
+"""Tables of text: each ordinary spelling reads as the clean file, and nothing is misread."""
+
+import gzip
+import re
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dafmm._files import (
+    ColumnChoice,
+    FileError,
+    FileWarning,
+    read_results,
+    read_sources,
+    read_targets,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+ROWS = "1.5,-2.25,3,0.5\n1234.5,0.125,-6,-1\n0,8,0.001,2\n"
+CLEAN = "x,y,z,q\n" + ROWS
+EXPECTED = [[1.5, -2.25, 3, 0.5], [1234.5, 0.125, -6, -1], [0, 8, 0.001, 2]]
+SPACED = ROWS.replace(",", " ")
+TABBED = ROWS.replace(",", "\t")
+
+
+def each_row(text, template):
+    return "".join(template.format(*line.split(",")) + "\n" for line in text.splitlines())
+
+
+def decimal_commas(delimiter):
+    return CLEAN.replace(",", delimiter).replace(".", ",")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="points.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return str(tmp_path / name)
+
+    return write
+
+
+def read(path, columns=None, **options):
+    sources = read_sources(path, ColumnChoice.parse("--columns", columns, **options))
+    return np.column_stack([sources.points, sources.charges]).tolist()
+
+
+WITH_UNITS = "x (Å),y (Å),z (Å),q (e)\n" + ROWS
+SPELLINGS = {
+    "clean": CLEAN,
+    "no header": ROWS,
+    "spaces": SPACED,
+    "aligned spaces": each_row(CLEAN, "{:>9}{:>9}{:>9}{:>9}  "),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligning tabs": "x\t\ty\tz\tq\n" + TABBED.replace("1.5\t", "1.5\t\t"),
+    "indenting tabs": each_row(ROWS, "\t{}\t{}\t{}\t{}"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "comma and space": ROWS.replace(",", ", "),
+    "comma and tab": CLEAN.replace(",", ",\t"),
+    "decimal commas, semicolons": decimal_commas(";"),
+    "decimal commas, tabs": decimal_commas("\t"),
+    "decimal commas, spaces": decimal_commas(" "),
+    "decimal commas, spaces, no header": SPACED.replace(".", ","),
+    "decimal commas, quoted": each_row(CLEAN, '"{}","{}","{}","{}"').replace(".", ","),
+    **{
+        encoding: WITH_UNITS.encode(encoding)
+        for encoding in ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+    },
+    "utf-32": WITH_UNITS.encode("utf-32"),
+    "cp1251": ("Заряды\n" + CLEAN).encode("cp1251"),
+    "byte-order mark, no header": ROWS.encode("utf-8-sig"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "empty rows": "\n\n" + CLEAN.replace("\n", "\n \n,,,\n"),
+    "comments": "# 1,2,3,4\n% a\n" + CLEAN.replace("-1\n", "-1  # b, c\n! d\n// e\n"),
+    "comment with four words": "# some random test charges\n" + SPACED,
+    "comment on the order": "# x, y and z in nm, then the charge\n" + SPACED,
+    "commented header": "# q z y x\n" + each_row(ROWS, "{3} {2} {1} {0}"),
+    "commented header over commas": "# columns: m x y z\n" + each_row(ROWS, "{3},{0},{1},{2}"),
+    "number sign as a heading": "#,x,y,z,q\n" + each_row(ROWS, "7,{},{},{},{}"),
+    "title": "Run 5 of 12\nDate,2024-01-02\n\n" + CLEAN,
+    "title full of numbers": "Run 5 of 12 at 300 K\n" + CLEAN,
+    "numbers within labels": each_row("x,y,z,q", "id\t{}\t{}\t{}\t{}")
+    + each_row(ROWS, "ion 7\t{}\t{}\t{}\t{}"),
+    "tabs and spaces": each_row(ROWS, "{} {} {}\t{}"),
+    "title that names the axes": "Positions x y z of the ions\nx y z q\n" + SPACED,
+    "group names": "place,place,place,other\n" + CLEAN,
+    "count line": "3\n" + SPACED,
+    "count line and header": "3\n" + CLEAN,
+    "fortran": "0.15D+01 -2.25d0 3. 5.0E-001\n1234.5 .125 -6 -0.1+001\n0 +8 0.1-002 2\n",
+    "minus sign": CLEAN.replace("-", "\u2212"),
+    "order and case": each_row("X,Y,Z,Mass\n" + ROWS, "{3},{2},{0},{1}"),
+    "units among spaces": "x [nm] y [nm] z [nm] Charge (e)\n" + SPACED,
+    "units after slashes": "x / m\ty / m\tz / m\tm / kg\n" + TABBED,
+    "units after underscores": "x_kpc,y_kpc,z_kpc,mass_msun\n" + ROWS,
+    "long names": "Pos X,pos_y,posZ,charges\n" + ROWS,
+    "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "other columns": ",name,x_err,vx,x,y,z,q,note\n" + each_row(ROWS, '0,"a, b",9,9,{},{},{},{},'),
+    "empty cell before tabs": "name\tx\ty\tz\tq\na b\t" + TABBED.replace("\n", "\n\t", 2),
+}
+
+
+@pytest.mark.parametrize("content", SPELLINGS.values(), ids=SPELLINGS)
+def test_a_spelling_reads_as_the_clean_file(write, content):
+    assert read(write(content)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("Run 5 of the ions\n" + SPACED, "line 1: skipped 'Run 5 of the ions' as a title"),
+        ("x,y,z,q\nnm,nm,nm,e\n" + ROWS, "line 2: skipped 'nm,nm,nm,e' below the header"),
+        (
+            "name,x,y,z,q\n#1,9,9,9,9\n" + each_row(ROWS, "a,{},{},{},{}"),
+            "line 2: skipped '#1,9,9,9,9' as a comment",
+        ),
+    ],
+)
+def test_a_skipped_line_that_might_be_a_row_is_named(write, content, warning):
+    with pytest.warns(FileWarning, match=warning):
+        assert read(write(content)) == EXPECTED
+
+
+def test_the_default_header_of_pandas_is_named(write):
+    with pytest.warns(FileWarning, match="line 1: read '0,1,2,3' as a point"):
+        assert read(write("0,1,2,3\n" + ROWS))[1:] == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("# nothing\n", "no rows"),
+        ("x,y,z,q\n", "line 1: no rows of numbers follow"),
+        ("Dear reader,\nthis is a letter.\n", "no table of numbers"),
+        (CLEAN + "1,2,3\n", "line 5: expected 4 values but found 3"),
+        (CLEAN + "1,2,3,4,5\n", "line 5: expected 4 values but found 5"),
+        (CLEAN + "1,,3,4\n", "line 5: column 'y' is empty"),
+        (CLEAN + "1,2,nan,4\n", "line 5: column 'z' is nan"),
+        (CLEAN + "1,2,3,1e999\n", "line 5: column 'q' is inf"),
+        (CLEAN + "1_0,2,3,4\n", "line 5: '1_0' in column 'x' is not a number"),
+        (CLEAN + "1.5-2,2,3,4\n", "line 5: '1.5-2'"),
+        (CLEAN + "#N/A,2,3,4\n", "line 5: '#N/A'"),
+        (CLEAN + "#DIV/0!,2,3,4\n", "line 5: '#DIV/0!'"),
+        (CLEAN + "#####,2,3,4\n", "line 5: '#####'"),
+        (CLEAN + "*****,2,3,4\n", "line 5: .* overflows its format"),
+        (CLEAN + "Total,,,1.5\n", "line 5: 'Total"),
+        ("name,x,y,z,q\na,1,2,3,4\nSum:,1,2,3,4\n", "line 3: .* sums up the table"),
+        (CLEAN + CLEAN, "line 5: 'x'"),
+        (CLEAN + '"1,2,3,4\n5,6,7,8"\n', "line 5: .* a quote is left open"),
+        (CLEAN + "\0\0\0", "binary"),
+        (CLEAN + "1,2,3,4\n" * 9000 + "1,2,x,4\n", "line 9005: 'x' in column 'z'"),
+        (CLEAN + "1,2,3,4\n" * 9000 + "\0", "line 9005: binary data"),
+        (CLEAN.encode("utf-16")[:-1], "UTF-16 text, but damaged"),
+        (gzip.compress(CLEAN.encode())[:-9], "gzip archive is damaged"),
+        ("x,y,z,q\n1,2\n" + ROWS, "line 2: expected 4 values but found 2"),
+        ("x,y,z,q\n1 2 3 4\n" + ROWS, "line 2: expected 4 values but found 1"),
+        ("x,y,z,q\nn/a,n/a,n/a,n/a\n" + ROWS, "line 2: .* neither a row"),
+        ("x,y,z,q\na,b,3,4\n" + ROWS, "line 2: "),
+        ("9,9,9,9\n" + CLEAN, "line 2: 'x'"),
+        ("oops,2,3,4\n" + ROWS, "line 1: 'oops'"),
+        ("4\n" + SPACED, "line 1: the lone number 4"),
+        ("x,y,z,q\n1,5,2,5,3,5,1,5\n", "line 1: .* does not match the 8 values.* semicolons"),
+        ("m x y z vx\n" + SPACED, "line 1: .* does not match the 4 values"),
+        ("# the mass, then x y z\n" + SPACED, "line 1: .* does not match"),
+        ("# mass a b c\n" + SPACED, "no column for x"),
+        ("a,b,c,d\n" + ROWS, "no column for x; the columns are 'a', 'b', 'c', 'd'.*--columns"),
+        ("1 2 3\n", "no column for charge or mass.*--charge 1"),
+        ("1 2 3 4 5\n", "5 columns and no header.*--columns"),
+        ("x,y,z,q,m\n1,2,3,4,5\n", "both column 'q' and column 'm'.*--columns q=4"),
+        ("x (m),y (mm),z (m),q\n" + ROWS, "differ in their units"),
+        ("x,y,z,q,dipole_x\n1,2,3,4,5\n", "no column for dipole_y"),
+        ("1,234\t2\t3\t4\n", "line 1: .*decimals or thousands.*--decimal-comma"),
+        ("1.5;2;3;4\n1,234;2;3;4\n", "line 2: '1,234' has a comma, but '1.5' on line 1"),
+        ("1.234,5;2;3;4\n", "line 1: .*thousands separators"),
+        ("1\u00a0234,5 2 3 4\n", "line 1: .*thousands separators"),
+    ],
+    ids=lambda value: repr(value)[-30:],
+)
+def test_a_broken_or_ambiguous_table_is_refused_with_its_cause(write, content, message):
+    with pytest.raises(FileError, match=message):
+        read(write(content))
+
+
+def test_an_ambiguous_comma_is_settled_by_the_option_or_by_semicolons(write):
+    assert read(write("1,234\t2\t3\t4\n"), decimal_comma=True) == [[1.234, 2, 3, 4]]
+    assert read(write("1,234;2;3;4\n")) == [[1.234, 2, 3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        (each_row(ROWS, "ion 7 {3} {0} {1} {2} 9"), "_,_,mass,x,y,z"),
+        (each_row(ROWS, "ion 7 {3} {0} {1} {2} 9"), "x=4,y=5,z=6,q=3"),
+        ("a,b,c,Net weight (g)\n" + ROWS, "x=A, y=b, z=c, q=net weight"),
+        ("# a b c w\n" + SPACED, "x=a,y=b,z=c,q=w"),
+        ("x,y,z,q,m\n" + each_row(ROWS, "{0},{1},{2},9,{3}"), "q=m"),
+        ("y,x,z,q\n" + ROWS, "x y z q"),
+        ("y,x,z,q\n" + ROWS, "x=y,y=x"),
+    ],
+)
+def test_columns_settle_the_rest(write, content, columns):
+    assert read(write(content), columns) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ("x,y,z,q,h", "lists 5 columns, but there are only 4"),
+        ("x,x,z,q", "names x twice"),
+        ("1,2,3,4", "takes names"),
+        ("x,y,z,q=4", "takes names"),
+        ("", "takes names"),
+        ("q=weight", "'weight', which singles out no column"),
+        ("q=5", "singles out no column"),
+        ("x=1,y=1", "two roles"),
+        ("chrage=4", "'chrage', which is not used"),
+    ],
+)
+def test_wrong_columns_are_refused(write, columns, message):
+    with pytest.raises(ValueError, match=message):
+        read(write(CLEAN), columns)
+
+
+def test_dipoles_and_softening_come_from_columns(write):
+    path = write("x y z mux muy muz h\n1 2 3 4 5 6 0.5\n7 8 9 10 11 12 0.25\n")
+    sources = read_sources(path, softening_column="H")
+    assert sources.charges is None
+    assert sources.dipoles.tolist() == [[4, 5, 6], [10, 11, 12]]
+    assert sources.softening.tolist() == [0.5, 0.25]
+    assert read_sources(path).softening is None
+    with pytest.raises(FileError, match=r"line 3: the softening -1\.0 is negative"):
+        read_sources(write("x y z q h\n1 2 3 4 5\n1 2 3 4 -1\n"), softening_column="h")
+
+
+def test_velocities_and_momenta_are_not_dipoles(write):
+    assert read_sources(write("x y z m vx vy vz px py pz\n1 2 3 4 5 6 7 8 9 10\n")).dipoles is None
+
+
+def test_targets_need_no_charges(write):
+    for content in ["1 2 3\n", "1 2 3 4\n", "z,y,x,q\n3,2,1,n/a\n"]:
+        assert read_targets(write(content)).tolist() == [[1, 2, 3]]
+
+
+def test_results_have_one_or_four_columns_and_keep_what_is_not_finite(write):
+    alone = read_results(write("1\nnan\n-inf\n"))
+    np.testing.assert_array_equal(alone.potential, [1, np.nan, -np.inf])
+    assert alone.gradient is None
+    for content in ["1 2 3 4\n", "gz,gy,gx,phi\n4,3,2,1\n"]:
+        results = read_results(write(content))
+        assert (results.potential.tolist(), results.gradient.tolist()) == ([1], [[2, 3, 4]])
+    with pytest.raises(FileError, match="2 columns and no header"):
+        read_results(write("1 2\n"))
+
+
+NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-2000, 2000)
+TABLES = st.lists(st.lists(NUMBERS, min_size=4, max_size=4), min_size=1, max_size=5)
+
+
+@settings(max_examples=150, deadline=None)
+@given(
+    rows=TABLES,
+    delimiter=st.sampled_from([",", ", ", ";", "\t", " ", "   "]),
+    header=st.booleans(),
+    comma=st.booleans(),
+    damage=st.none()
+    | st.tuples(st.integers(0, 4), st.integers(0, 3), st.text("ab?*-", max_size=2)),
+)
+def test_a_drawn_table_reads_exactly_unless_a_cell_is_damaged(
+    tmp_path_factory, rows, delimiter, header, comma, damage
+):
+    comma = comma and "," not in delimiter
+    cells = [[repr(value).replace(".", "," if comma else ".") for value in row] for row in rows]
+    if damage:
+        cells[damage[0] % len(rows)][damage[1]] = damage[2]
+    path = tmp_path_factory.getbasetemp() / "drawn.txt"
+    path.write_text("\n".join(map(delimiter.join, [list("xyzq")] * header + cells)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*pandas")
+        if damage:
+            with pytest.raises(FileError, match=re.escape(str(path))):
+                read(str(path), decimal_comma=comma)
+        else:
+            assert read(str(path), decimal_comma=comma) == rows
