@@ -220,12 +220,17 @@ def test_columns_settle_the_rest(write, content, columns):
         ("q=weight", "'weight', which singles out no column"),
         ("q=5", "singles out no column"),
         ("x=1,y=1", "two roles"),
-        ("chrage=4", "'chrage', which is not used"),
+        ("chrage=4", "chrage, which nothing uses"),
     ],
 )
 def test_wrong_columns_are_refused(write, columns, message):
     with pytest.raises(ValueError, match=message):
         read(write(CLEAN), columns)
+
+
+def test_a_listed_name_that_nothing_uses_is_pointed_out(write):
+    with pytest.warns(FileWarning, match="lists dx, dy, dz, which nothing uses"):
+        read(write("1 2 3 4 5 6 7\n"), "x,y,z,q,dx,dy,dz")
 
 
 def test_dipoles_and_softening_come_from_columns(write):

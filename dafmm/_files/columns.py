@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .names import fold, is_role, name_and_unit, role_of
-from .table import FileError, Table, excerpt
+from .table import FileError, Table, excerpt, warn
 
 
 @dataclass(frozen=True)
@@ -86,11 +86,15 @@ class Columns:
     def has_any(self, roles: Sequence[str]) -> bool:
         return any(role in self._roles for role in roles)
 
-    def refuse_unused(self, used: Sequence[str]) -> None:
-        """An assignment to a role that nothing reads is a slip, and would go unnoticed."""
-        for role in self._choice.assigned:
-            if role not in used and not is_role(role):
-                raise ValueError(f"{self._choice.option} assigns {role!r}, which is not used here")
+    def check_all_used(self, used: Sequence[str]) -> None:
+        """A name that nothing reads may be a slip, such as dx for dipole_x."""
+        choice = self._choice
+        named = [*choice.assigned, *choice.in_order]
+        unused = ", ".join(name for name in named if name not in (*used, "_") and not is_role(name))
+        if unused and choice.assigned:
+            raise ValueError(f"{choice.option} assigns {unused}, which nothing uses")
+        if unused:
+            warn(self.table.path, f"{choice.option} lists {unused}, which nothing uses")
 
     def index(self, role: str, otherwise: str = "") -> int:
         """The one column that plays `role`. `otherwise` is another cure for its absence."""

@@ -46,7 +46,7 @@ def read_sources(
     softening = None if softening_column is None else role_of(softening_column)
     if softening is not None:
         roles.append(softening)
-    columns.refuse_unused(roles)
+    columns.check_all_used(roles)
     for role in roles:
         columns.index(role, _other_cure(columns, role))
 
@@ -72,7 +72,7 @@ def read_targets(path: str, choice: ColumnChoice | None = None) -> np.ndarray:
     # One .npz may hold both `sources` and `targets`.
     chosen = choice is not None and set(choice.assigned) & set(POSITION)
     roles = TARGET if columns.has_any(TARGET) and not chosen else POSITION
-    columns.refuse_unused(roles)
+    columns.check_all_used(roles)
     columns.check_same_unit(roles)
     return _vectors(columns.read(roles), roles)
 
@@ -83,7 +83,7 @@ def read_results(path: str, choice: ColumnChoice | None = None) -> Results:
     has_gradient = columns.has_any(GRADIENT)
     has_points = all(columns.has_any([axis]) for axis in POSITION)
     roles = ["potential", *GRADIENT * has_gradient]
-    columns.refuse_unused(roles)
+    columns.check_all_used(roles)
     try:
         values = columns.read([*roles, *POSITION * has_points], finite=False)
     except FileError:  # the points are a courtesy, and in an .npz they may be the sources

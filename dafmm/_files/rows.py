@@ -41,16 +41,19 @@ class TextTable(Table):
     def error_at(self, row: int, cause: str) -> FileError:
         return FileError(self.path, cause, self.line_numbers[row])
 
-    def _blocks(self) -> Iterator[tuple[int, list[tuple[str, ...]]]]:
+    def _blocks(self) -> Iterator[tuple[int, list[list[str]]]]:
         """Each block's first row, and its cells by column."""
+        width = self.width
         for first in range(0, len(self.rows), BLOCK_ROWS):
-            block = [
-                split_cells(row, self.delimiter) for row in self.rows[first : first + BLOCK_ROWS]
-            ]
-            for row, cells in enumerate(block, first):
-                if len(cells) < self.width or "".join(cells[self.width :]).strip():
-                    raise self._wrong_width(row, cells)
-            yield first, list(zip(*block, strict=False))
+            flat: list[str] = []  # a list for each row would keep the garbage collector busy
+            for row, line in enumerate(self.rows[first : first + BLOCK_ROWS], first):
+                cells = split_cells(line, self.delimiter)
+                if len(cells) != width:
+                    if len(cells) < width or "".join(cells[width:]).strip():
+                        raise self._wrong_width(row, cells)
+                    del cells[width:]
+                flat += cells
+            yield first, [flat[column::width] for column in range(width)]
 
     def _wrong_width(self, row: int, cells: list[str]) -> FileError:
         count = len(without_trailing_blanks(cells))
