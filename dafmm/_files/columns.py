@@ -46,11 +46,11 @@ class ColumnChoice:
 
 
 class Columns:
-    """A table whose columns have roles. Without a header they are `usual`, if as many."""
+    """A table whose columns have roles. With no header, those in `usual` that are as many."""
 
     def __init__(self, table: Table, choice: ColumnChoice, usual: Sequence[Sequence[str]]) -> None:
         self.table, self._choice = table, choice
-        self._example = ",".join(usual[-1])
+        self._example = ",".join(usual[-1])  # for messages
         if len(choice.in_order) > table.width:
             cause = f"{choice.option} lists {len(choice.in_order)} columns, but there are only "
             raise FileError(table.path, cause + str(table.width))
@@ -109,10 +109,11 @@ class Columns:
             )
         if not matches:
             what = "charge or mass" if role == "q" else role
+            example = f"{role}=NUMBER" if any(map(is_role, self._roles)) else self._example
             raise FileError(
                 table.path,
-                f"found no column for {what}; {self._inventory()}. Say which is which with "
-                f"{option}, as in {option} {self._example} or {option} {role}=NUMBER{otherwise}",
+                f"found no column for {what}; {self._inventory()}. "
+                f"Say which is which, as in {option} {example}{otherwise}",
             )
         return matches[0]
 

@@ -1,0 +1,90 @@
+"""Judge another code's potentials and gradients."""
+
+import argparse
+
+import numpy as np
+
+import dafmm
+from dafmm._files import ColumnChoice, FileError, Results, read_results
+
+from . import options
+from .console import Status, complain, print_json
+from .problem import read_problem
+
+# Coordinates that agree this well, relative to the largest, are the same points printed briefly.
+SAME_PLACE = 1e-3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = options.add_input_options(parser)
+    group.add_argument("--result-columns", metavar="LIST", help="as --columns, for RESULTS")
+    parser.add_argument(
+        "results",
+        metavar="RESULTS",
+        help="a table, .npy or .npz with a row for each target: potential [gx gy gz]",
+    )
+    parser.add_argument(
+        "--tol",
+        type=options.number,
+        default=1e-6,
+        metavar="T",
+        help="the relative error to allow (default: 1e-6)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    choice = ColumnChoice.parse(
+        "--result-columns", arguments.result_columns, arguments.decimal_comma
+    )
+    problem = read_problem(arguments)
+    if problem.dipoles is not None:
+        raise FileError(arguments.file, "has dipoles, and check judges sums over charges only")
+    results = read_results(arguments.results, choice)
+    _check_rows_match(arguments, results, problem.evaluation_points)
+    report = dafmm.verify(
+        problem.sources,
+        problem.charges,
+        results.potential,
+        results.gradient,
+        targets=problem.targets,
+        period=problem.period,
+        tol=arguments.tol,
+    )
+    if arguments.json:
+        print_json(
+            {
+                "ok": report.ok,
+                "sources": len(problem.sources),
+                "targets": len(problem.evaluation_points),
+                "tol": arguments.tol,
+                "potential_error": report.potential_error,
+                "gradient_error": report.gradient_error,
+                "diagnosis": str(report),
+            }
+        )
+    else:
+        print(report)
+    return Status.DONE if report.ok else Status.CHECK_FAILED
+
+
+def _check_rows_match(arguments: argparse.Namespace, results: Results, points: np.ndarray) -> None:
+    points_file = arguments.targets or arguments.file
+    hint = "" if arguments.targets else "; if they are for separate targets, pass --targets"
+    if len(results.potential) != len(points):
+        cause = f"has {len(results.potential)} rows, but {points_file} has {len(points)} points"
+        raise FileError(arguments.results, cause + hint)
+
+    def are_the_points(candidate: np.ndarray) -> bool:
+        return np.allclose(candidate, points, rtol=0, atol=SAME_PLACE * np.abs(points).max())
+
+    if results.points is not None:
+        if not are_the_points(results.points):
+            complain(
+                f"warning: {arguments.results}: its x, y and z are not those of {points_file}, "
+                f"row for row{hint}"
+            )
+    elif results.gradient is not None and are_the_points(
+        np.column_stack([results.potential, results.gradient[:, :2]])
+    ):
+        cause = "begins with the points' coordinates; pass --result-columns x,y,z,potential"
+        raise FileError(arguments.results, cause)

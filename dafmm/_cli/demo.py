@@ -1,0 +1,45 @@
+"""Solve a generated problem, and print its size, backend, time and measured error."""
+
+import argparse
+
+import numpy as np
+
+from dafmm import distributions
+
+from . import options
+from .job import add_job_options, run_job
+from .problem import Problem
+
+# These model matter, so they get equal masses. The others get charges of both signs.
+GRAVITATING = ("galaxy", "plummer", "disc", "clumps")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "name",
+        nargs="?",
+        default="plummer",
+        choices=distributions.NAMES,
+        metavar="NAME",
+        help=f"one of {', '.join(distributions.NAMES)} (default: %(default)s)",
+    )
+    parser.add_argument(
+        "-n", type=options.count, default=100_000, metavar="POINTS", help="default: 100000"
+    )
+    parser.add_argument("--seed", type=options.count, default=0, metavar="N", help="default: 0")
+    add_job_options(parser)
+    options.add_method_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return run_job(arguments, lambda: _generate(arguments.name, arguments.n, arguments.seed), [])
+
+
+def _generate(name: str, count: int, seed: int) -> Problem:
+    if count < 1:
+        raise ValueError("-n must be at least 1")
+    points = getattr(distributions, name)(count, seed=seed)
+    if name in GRAVITATING:
+        return Problem(points, np.full(count, 1 / count))
+    # A stream of its own, or the charges would repeat the coordinates.
+    return Problem(points, np.random.default_rng([seed, 1]).uniform(-1, 1, count))

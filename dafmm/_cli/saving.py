@@ -1,0 +1,76 @@
+"""`-o` and `--plot`: checked before the work, written after it."""
+
+import argparse
+import sys
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import PurePath
+
+import numpy as np
+
+from dafmm._files import (
+    FileError,
+    check_writable,
+    replace_atomically,
+    result_format,
+    write_csv,
+    write_results,
+)
+
+STDOUT = "-"
+PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+
+
+def add_saving_options(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "-o", "--output", metavar="OUT", help="write results to a .csv or .npz; - prints the CSV"
+    )
+    group.add_argument("--plot", metavar="PNG", help="draw the points, coloured by potential")
+
+
+def check_destinations(arguments: argparse.Namespace, inputs: Sequence[str]) -> None:
+    keep = list(inputs)
+    if arguments.output == STDOUT:
+        if arguments.json:
+            raise ValueError("--json and '-o -' both print on stdout; give -o a file's name")
+    elif arguments.output is not None:
+        check_writable(arguments.output, keep)
+        result_format(arguments.output)
+        keep.append(arguments.output)
+    if arguments.plot is not None:
+        check_writable(arguments.plot, keep)
+        _picture_format(arguments.plot)
+        import_module("dafmm.plot")  # explains itself if matplotlib is missing
+
+
+def save(arguments: argparse.Namespace, arrays: Mapping[str, np.ndarray]) -> list[str]:
+    """Write what was asked for, and return the files' names."""
+    written = []
+    if arguments.output == STDOUT:
+        write_csv(sys.stdout.buffer, arrays)
+    elif arguments.output is not None:
+        write_results(arguments.output, arrays)
+        written.append(arguments.output)
+    if arguments.plot is not None:
+        _draw(arguments.plot, arrays["points"], arrays["potential"])
+        written.append(arguments.plot)
+    return written
+
+
+def _picture_format(path: str) -> str:
+    suffix = PurePath(path).suffix.lower().removeprefix(".")
+    if suffix not in PICTURE_FORMATS:
+        raise FileError(path, "a picture's name must end in .png, .pdf, .svg or .jpg")
+    return suffix
+
+
+def _draw(path: str, points: np.ndarray, potential: np.ndarray) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")  # needs no display
+    from matplotlib import pyplot
+
+    figure = import_module("dafmm.plot").potential(points, potential).figure
+    with replace_atomically(path) as stream:
+        figure.savefig(stream, format=_picture_format(path), dpi=150, bbox_inches="tight")
+    pyplot.close(figure)
