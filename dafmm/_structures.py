@@ -12,7 +12,7 @@ multipoles and locals (boxes, K, (order + 1)**2)
     `sum(M * irregular(u)) / scale` and its local expansion for `sum(L * regular(u))`.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
 
@@ -74,6 +74,12 @@ class Tree(Boxes):
     def leaves(self) -> np.ndarray:
         return generation(self.depth)
 
+    def as_one_leaf(self) -> Boxes:
+        geometry = (self.lower, self.upper, self.centre, self.radius, self.reach)
+        lower, upper, centre, radius, reach = (array[:1] for array in geometry)
+        points = (self.start[:1], self.stop[:1], np.array([LEAF]), self.fanout)
+        return Boxes(lower, upper, centre, radius, reach, *points, self.points, self.softening)
+
 
 def generation(depth: int) -> np.ndarray:
     """The boxes that are `depth` splits below the root."""
@@ -115,12 +121,6 @@ class Pairs:
         orders = np.broadcast_to(orders, len(sources))
         return cls(offsets, sources[by_column].astype(np.int32), orders[by_column].astype(np.int8))
 
-    def raised(self, extra: int, highest: int) -> "Pairs":
-        """The same pairs with `extra` more degrees each, up to `highest`."""
-        if not extra:
-            return self
-        return replace(self, orders=np.minimum(self.orders, highest - extra) + np.int8(extra))
-
 
 class Kind(IntEnum):
     """What becomes of a pair of boxes. The values follow the fields of `Connectivity`."""
@@ -154,15 +154,16 @@ class Rule:
     """How pairs of boxes are judged. Judging (a, b) and (b, a) gives mirrored answers."""
 
     theta: float
-    # (highest order + 1,) ascending: a pair gets the first order whose entry reaches its ratio.
-    ratios: np.ndarray
-    # Like `ratios`: what an M2L of each order costs, in point pairs. Zeros ignore the cost.
-    costs: np.ndarray
+    # (bins + 1,) int8: a pair whose ratio R / (d - r) is x gets the order orders[int(x * bins)].
+    orders: np.ndarray
+    # (order + 1,): what an M2L of each order costs, in point pairs. Zeros ignore the cost.
+    m2l_costs: np.ndarray
+    # What M2P or P2L costs for a point and a coefficient, in point pairs. A vast cost bans them.
+    point_cost: float
     # The smaller box of a strong pair is refined too if its radius is this share of the larger's.
     alike: float
-    # A box with this many points may use M2P and P2L with a much larger leaf.
-    populous: int
 
     @property
     def order(self) -> int:
-        return len(self.ratios) - 1
+        """The highest order of any pair, and so the order of the tree's expansions."""
+        return len(self.m2l_costs) - 1

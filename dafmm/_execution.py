@@ -1,0 +1,112 @@
+"""How the current call may run: its threads, and where a stage reports its progress."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+THREADS: ContextVar[int] = ContextVar("threads", default=1)
+STAGE_PROGRESS: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+
+
+def available_threads() -> int:
+    """The cores that this process may use, capped by OMP_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(cores or 1, int(cap)) if cap.isdecimal() and int(cap) else cores or 1
+
+
+def report(fraction: float) -> None:
+    if (listener := STAGE_PROGRESS.get()) is not None:
+        listener(fraction)
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices of at most `size` that cover range(count), with progress reported after each."""
+    size = max(1, size)
+    for first in range(0, count, size):
+        yield slice(first, min(first + size, count))
+        report(min(1.0, (first + size) / count))
+
+
+def portions(work_before: np.ndarray, size: float) -> list[tuple[int, int]]:
+    """Ranges of items that hold about `size` of work each, given the running total of work.
+
+    They do not depend on the number of threads, and so neither do the bits of a result.
+    """
+    total = work_before[-1]
+    if total <= size:
+        return [(0, len(work_before) - 1)] if total else []
+    marks = np.linspace(0, total, min(int(total / size) + 2, 16 * len(work_before)))
+    return list(pairwise(sorted(set(np.searchsorted(work_before, marks).tolist()))))
+
+
+def running_total(work: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(work)])
+
+
+def run(
+    task: Callable[..., T], arguments: Sequence[tuple], finish: Callable[[T], Any] | None = None
+) -> None:
+    """Call `task` with each tuple on the call's threads, and `finish` on the results in order."""
+    helpers = min(THREADS.get(), len(arguments)) - 1
+    if helpers < 1:
+        for done, given in enumerate(arguments, 1):
+            result = task(*given)
+            if finish is not None:
+                finish(result)
+            report(done / len(arguments))
+        return
+    queue = _Queue(task, arguments, finish)
+    futures = [_pool(THREADS.get() - 1).submit(queue.work) for _ in range(helpers)]
+    try:
+        # The caller works too, and returns to Python between tasks, where Ctrl-C is seen.
+        queue.work()
+    finally:
+        queue.stopped = True
+        for future in futures:
+            if not future.cancel():
+                future.result()
+
+
+class _Queue:
+    def __init__(self, task: Callable, arguments: Sequence[tuple], finish: Callable | None) -> None:
+        self.stopped = False
+        self._task, self._finish, self._count = task, finish, len(arguments)
+        self._todo = enumerate(arguments)
+        self._results: dict[int, Any] = {}
+        self._finished = 0
+        self._taking, self._finishing = threading.Lock(), threading.Lock()
+
+    def work(self) -> None:
+        while not self.stopped:
+            with self._taking:
+                number, given = next(self._todo, (0, None))
+            if given is None:
+                return
+            self._results[number] = self._task(*given)
+            with self._finishing:
+                while self._finished in self._results:
+                    result = self._results.pop(self._finished)
+                    if self._finish is not None:
+                        self._finish(result)
+                    self._finished += 1
+            report(self._finished / self._count)
+
+
+@cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, thread_name_prefix="dafmm")
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of its parent's threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
