@@ -1,0 +1,1 @@
+"""The compiled backend: `kernels` holds the loops, and `stages` hands them their arrays."""

@@ -1,0 +1,321 @@
+"""Judging pairs of boxes, with exactly the arithmetic of the reference.
+
+The work is done one target box at a time, so that its pairs come out together. A run is three
+numbers: a target box, and the range of a pool of source boxes that are its candidates.
+
+A tuple of boxes is (centre, radius, reach, count, child, lower, upper), and a rule is
+(theta, orders, m2l_costs, point_cost, alike).
+"""
+
+import numpy as np
+
+LEAF = -1
+HIDDEN = -2
+LOPSIDED = 2.0
+
+# The values of `Kind`, with REFINE told apart by which side is split.
+M2L = 0
+P2P = 1
+M2P = 2
+P2L = 3
+VOID = 4
+PENDING = 5
+SPLIT_TARGET = 6
+SPLIT_BOTH = 7
+SPLIT_SOURCE = 8
+LISTS = 6
+
+
+# pythran export descend(int64[], int32[], int, int,
+#     (float64[], float64[], float64[], int64[], int64[], float64[], float64[]),
+#     (float64[], float64[], float64[], int64[], int64[], float64[], float64[]),
+#     (float, int8[], float64[], float, float))
+def descend(
+    given_runs: np.ndarray,
+    given_pool: np.ndarray,
+    enough: int,
+    fanout: int,
+    targets: tuple,
+    sources: tuple,
+    rule: tuple,
+) -> tuple:
+    """Work through the runs and those that they beget, until none or `enough` are waiting.
+
+    Returns the waiting runs and their pool; then for each finished run its target and the length
+    of its lists; then those lists' sources and orders, end to end.
+    """
+    count, child = sources[3], sources[4]
+    room: int = len(count) + 1
+    queue = np.empty(room, np.int32)
+    sorted_sources = np.empty((SPLIT_SOURCE + 1) * room, np.int32)
+    sorted_orders = np.empty((SPLIT_SOURCE + 1) * room, np.int8)
+    ends = np.empty(SPLIT_SOURCE + 1, np.int64)
+
+    runs: list[int] = [int(value) for value in given_runs]
+    pool = np.empty(1024, np.int32)
+    pool_size: int = 0
+    columns: list[int] = []
+    found = np.empty(4096, np.int32)
+    orders = np.empty(4096, np.int8)
+    found_size: int = 0
+    done: int = 0
+    while done < len(runs) and (done < len(given_runs) or len(runs) - done < 3 * enough):
+        t: int = runs[done]
+        first: int = runs[done + 1]
+        last: int = runs[done + 2]
+        queued: int = enqueue(
+            given_pool if done < len(given_runs) else pool, first, last, 1, child, count, queue, 0
+        )
+        done += 3
+        if targets[3][t] == 0:
+            continue
+
+        for kind in range(SPLIT_SOURCE + 1):
+            ends[kind] = kind * room
+        while queued:
+            sift(t, queue, queued, targets, sources, rule, sorted_sources, sorted_orders, ends)
+            row: int = SPLIT_SOURCE * room
+            more: int = enqueue(
+                sorted_sources, row, ends[SPLIT_SOURCE], fanout, child, count, queue, 0
+            )
+            queued, ends[SPLIT_SOURCE] = more, row
+
+        columns.append(t)
+        for kind in range(LISTS):
+            size: int = ends[kind] - kind * room
+            columns.append(size)
+            if found_size + size > len(found):
+                found = enlarged(found, size)
+                orders = enlarged(orders, size)
+            copy(sorted_sources, kind * room, size, found, found_size)
+            copy(sorted_orders, kind * room, size, orders, found_size)
+            found_size += size
+
+        whole, halved = SPLIT_TARGET * room, SPLIT_BOTH * room
+        inherited: int = ends[SPLIT_TARGET] - whole + fanout * (ends[SPLIT_BOTH] - halved)
+        if inherited:
+            if pool_size + inherited > len(pool):
+                pool = enlarged(pool, inherited)
+            middle: int = enqueue(
+                sorted_sources, whole, ends[SPLIT_TARGET], 1, child, count, pool, pool_size
+            )
+            end: int = enqueue(
+                sorted_sources, halved, ends[SPLIT_BOTH], fanout, child, count, pool, middle
+            )
+            child_t: int = targets[4][t]
+            for k in range(fanout):
+                runs.append(child_t + k)
+                runs.append(pool_size)
+                runs.append(end)
+            pool_size = end
+    waiting = np.array([runs[i] for i in range(done, len(runs))], np.int64)
+    return waiting, pool, np.array(columns, np.int64), found, orders
+
+
+def enqueue(
+    boxes: np.ndarray,
+    first: int,
+    last: int,
+    fanout: int,
+    child: np.ndarray,
+    count: np.ndarray,
+    queue: np.ndarray,
+    end: int,
+) -> int:
+    """Append boxes, or their children if fanout > 1, but none that is empty."""
+    for i in range(first, last):
+        box: int = int(child[boxes[i]]) if fanout > 1 else int(boxes[i])
+        for k in range(fanout):
+            queue[end] = box + k
+            end += int(count[box + k] > 0)
+    return end
+
+
+def enlarged(array: np.ndarray, extra: int) -> np.ndarray:
+    larger = np.empty(4 * len(array) + extra, array.dtype)
+    copy(array, 0, len(array), larger, 0)
+    return larger
+
+
+def copy(source: np.ndarray, first: int, size: int, target: np.ndarray, at: int) -> None:
+    # omp simd
+    for i in range(size):
+        target[at + i] = source[first + i]
+
+
+def sift(
+    t: int,
+    queue: np.ndarray,
+    queued: int,
+    targets: tuple,
+    sources: tuple,
+    rule: tuple,
+    sorted_sources: np.ndarray,
+    sorted_orders: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """Sort the candidates of box t by kind. The usual cases are unpredictable, so avoid branches."""
+    theta, orders, m2l_costs, _, alike = rule
+    centre, radius, reaches, count, child, _, _ = sources
+    x, y, z = targets[0][3 * t], targets[0][3 * t + 1], targets[0][3 * t + 2]
+    radius_t, reach_t, count_t, child_t = targets[1][t], targets[2][t], targets[3][t], targets[4][t]
+    leaf_t: int = int(child_t == LEAF)
+    bins: float = float(len(orders) - 1)
+    for i in range(queued):
+        s: int = int(queue[i])
+        d: float = length(x - centre[3 * s], y - centre[3 * s + 1], z - centre[3 * s + 2])
+        radius_s: float = radius[s]
+        large: float = max(radius_t, radius_s)
+        small: float = min(radius_t, radius_s)
+        reach: float = max(reach_t, reaches[s])
+        leaf_s: int = int(child[s] == LEAF)
+        leaves: int = leaf_t & leaf_s
+
+        weak: int = int(large + theta * small <= theta * d) & int(d - large - small >= reach)
+        order: int = int(orders[int(large / max(max(d - small, large), 1e-300) * bins)])
+        m2l: int = weak & (1 - (leaves & int(count_t * count[s] < m2l_costs[order])))
+        split_t: int = (1 - leaf_t) & (leaf_s | int(radius_t >= alike * radius_s))
+        split_s: int = (1 - leaf_s) & (leaf_t | int(radius_s >= alike * radius_t))
+        strong: int = SPLIT_BOTH + split_s - split_t + leaves * (P2P - SPLIT_BOTH)
+        kind: int = (1 - m2l) * strong
+        order *= m2l
+
+        large_t: int = leaf_t & int(radius_t > LOPSIDED * radius_s)
+        large_s: int = leaf_s & int(radius_s > LOPSIDED * radius_t)
+        hidden: int = (split_t & int(child_t == HIDDEN)) | (split_s & int(child[s] == HIDDEN))
+        if int(d == 0) | ((1 - m2l) & (large_t | large_s | hidden)):
+            kind = PENDING if hidden else strong
+            point_order: int = (
+                lopsided(targets, t, sources, s, reach, rule)
+                if large_t
+                else lopsided(sources, s, targets, t, reach, rule)
+                if large_s
+                else -1
+            )
+            order = max(point_order, 0)
+            if d == 0 and large == 0:
+                kind = VOID
+            elif point_order >= 0:
+                kind = M2P if large_t else P2L
+
+        at: int = ends[kind]
+        sorted_sources[at] = s
+        sorted_orders[at] = order
+        ends[kind] = at + 1
+
+
+def lopsided(one: tuple, leaf: int, other: tuple, box: int, reach: float, rule: tuple) -> int:
+    """The order at which a leaf's points meet a box's expansion, or -1 if they should not."""
+    theta, orders, _, point_cost, _ = rule
+    radius: float = other[1][box]
+    d: float = distance_to_box(other[0], box, one[5], one[6], leaf)
+    if radius <= theta * d and d - radius >= reach and d > 0:
+        order: int = int(orders[int(radius / d * (len(orders) - 1))])
+        if other[3][box] >= point_cost * ((order + 1) * (order + 1)):
+            return order
+    return -1
+
+
+def distance_to_box(
+    centre: np.ndarray, box: int, lower: np.ndarray, upper: np.ndarray, leaf: int
+) -> float:
+    x, y, z = centre[3 * box], centre[3 * box + 1], centre[3 * box + 2]
+    return length(
+        x - min(max(x, lower[3 * leaf]), upper[3 * leaf]),
+        y - min(max(y, lower[3 * leaf + 1]), upper[3 * leaf + 1]),
+        z - min(max(z, lower[3 * leaf + 2]), upper[3 * leaf + 2]),
+    )
+
+
+def length(x: float, y: float, z: float) -> float:
+    return np.sqrt(x * x + y * y + z * z)
+
+
+# pythran export tally(int64[], int64[])
+def tally(columns: np.ndarray, sizes: np.ndarray) -> None:
+    """Add what `descend` found to sizes[list, target box + 1]."""
+    stride = len(sizes) // LISTS
+    for at in range(0, len(columns), LISTS + 1):
+        for kind in range(LISTS):
+            sizes[kind * stride + columns[at] + 1] += columns[at + 1 + kind]
+
+
+# pythran export place(int64[], int32[], int8[], int64[], int32[], int8[])
+def place(
+    columns: np.ndarray,
+    found: np.ndarray,
+    found_orders: np.ndarray,
+    cursors: np.ndarray,
+    sources: np.ndarray,
+    orders: np.ndarray,
+) -> None:
+    """Copy what `descend` found to cursors[list, target box], and advance them."""
+    stride = len(cursors) // LISTS
+    first = 0
+    for at in range(0, len(columns), LISTS + 1):
+        for kind in range(LISTS):
+            size, cursor = columns[at + 1 + kind], kind * stride + columns[at]
+            copy(found, first, size, sources, cursors[cursor])
+            copy(found_orders, first, size, orders, cursors[cursor])
+            cursors[cursor] += size
+            first += size
+
+
+# pythran export bound(int, int, (int64[], int32[], int8[]), int,
+#     (float64[], float64[], float64[], int64[], int64[], float64[], float64[]),
+#     (float64[], float64[], float64[], int64[], int64[], float64[], float64[]),
+#     int, float64[], float64[])
+def bound(
+    first: int,
+    last: int,
+    pairs: tuple,
+    kind: int,
+    targets: tuple,
+    sources: tuple,
+    sets: int,
+    sizes: np.ndarray,
+    errors: np.ndarray,
+) -> None:
+    """What the pairs of columns first..last can leave out."""
+    offsets, partners, orders = pairs
+    here, there = targets[0], sources[0]
+    for t in range(first, last):
+        r_t: float = 0.0 if kind == M2P else targets[1][t]
+        for pair in range(offsets[t], offsets[t + 1]):
+            s, p = int(partners[pair]), int(orders[pair])
+            r_s: float = 0.0 if kind == P2L else sources[1][s]
+            if kind == M2P:
+                d: float = distance_to_box(there, s, targets[5], targets[6], t)
+            elif kind == P2L:
+                d = distance_to_box(here, t, sources[5], sources[6], s)
+            else:
+                d = length(
+                    here[3 * t] - there[3 * s],
+                    here[3 * t + 1] - there[3 * s + 1],
+                    here[3 * t + 2] - there[3 * s + 2],
+                )
+            over_t: float = 1 / (d - r_t)
+            over_s: float = 1 / (d - r_s)
+            over_gap: float = 1 / (d - r_t - r_s)
+            of_source: float = power(r_s * over_t, p)
+            of_target: float = power(r_t * over_s, p + 1)
+            charge: float = (of_source * r_s * over_t + of_target) * over_gap
+            dipole: float = (
+                charge + (p + 1) * (of_source * over_t + of_target * over_s)
+            ) * over_gap
+            for k in range(sets):
+                at: int = 2 * (s * sets + k)
+                errors[t * sets + k] += sizes[at] * charge + sizes[at + 1] * dipole
+
+
+def power(base: float, exponent: int) -> float:
+    """base**exponent by squaring, with no branch on the bits."""
+    result = 1.0
+    while exponent >= 64:
+        result *= base
+        exponent -= 1
+    for bit in range(6):
+        used: float = float((exponent >> bit) & 1)
+        result *= used * base + (1 - used)
+        base *= base
+    return result

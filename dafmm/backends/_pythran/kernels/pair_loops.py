@@ -1,0 +1,271 @@
+"""The inner loops of P2P: one for plain charges, and one for everything else.
+
+Both add to sums[target, set, component] and, if mutual, to the block's rows of reactions.
+"""
+
+import numpy as np
+
+BLOCK = 384
+GROUP = 4
+
+# Added to every squared distance: it changes none but zero, whose root it keeps invertible.
+TINY = 1e-150
+
+# Each target's table has the kernel's 1 + 3 + 6 + 10 derivatives, then what they are made from.
+UNIT = 20
+DISTANCE = 23
+RADIAL = 24
+TABLE_ROWS = 27
+
+
+def charges_on_two(
+    points: np.ndarray,
+    a: int,
+    first: int,
+    last: int,
+    mutual: bool,
+    components: int,
+    charges: np.ndarray,
+    block: np.ndarray,
+    size: int,
+    sums: np.ndarray,
+) -> None:
+    """Potential and gradient of one set of charges at targets a and a + 1."""
+    n = len(points) // 3
+    b = min(a + 1, last - 1)
+    one = (points[a], points[n + a], points[2 * n + a], charges[a] if mutual else 0.0)
+    two = (points[b], points[n + b], points[2 * n + b], charges[b] if mutual & (b > a) else 0.0)
+    # A literal flag lets the compiler make two loops, each with no branch.
+    if mutual:
+        found = two_targets(one, two, block, size, True)
+    else:
+        found = two_targets(one, two, block, size, False)
+    for c in range(components):
+        sums[(a - first) * components + c] += found[c]
+        sums[(a + 1 - first) * components + c] += found[4 + c]
+
+
+def two_targets(one: tuple, two: tuple, block: np.ndarray, size: int, mutual: bool) -> tuple:
+    xa, ya, za, qa = one
+    xb, yb, zb, qb = two
+    ua = gxa = gya = gza = ub = gxb = gyb = gzb = 0.0
+    # omp simd reduction(+:ua,gxa,gya,gza,ub,gxb,gyb,gzb)
+    for j in range(size):
+        dxa: float = block[j] - xa
+        dya: float = block[BLOCK + j] - ya
+        dza: float = block[2 * BLOCK + j] - za
+        dxb: float = block[j] - xb
+        dyb: float = block[BLOCK + j] - yb
+        dzb: float = block[2 * BLOCK + j] - zb
+        q: float = block[4 * BLOCK + j]
+        square_a: float = TINY + dxa * dxa + dya * dya + dza * dza
+        square_b: float = TINY + dxb * dxb + dyb * dyb + dzb * dzb
+        # The divider is the bottleneck, so the two targets share one division.
+        ra: float = np.sqrt(square_a)
+        rb: float = np.sqrt(square_b)
+        both: float = 1 / (ra * rb)
+        over_a: float = both * rb if square_a > TINY else 0.0
+        over_b: float = both * ra if square_b > TINY else 0.0
+        cube_a: float = over_a * over_a * over_a
+        cube_b: float = over_b * over_b * over_b
+        ua += q * over_a
+        ub += q * over_b
+        pull_a = q * cube_a
+        pull_b = q * cube_b
+        gxa += pull_a * dxa
+        gya += pull_a * dya
+        gza += pull_a * dza
+        gxb += pull_b * dxb
+        gyb += pull_b * dyb
+        gzb += pull_b * dzb
+        if mutual:
+            push_a = qa * cube_a
+            push_b = qb * cube_b
+            block[5 * BLOCK + j] = block[5 * BLOCK + j] + qa * over_a + qb * over_b
+            block[6 * BLOCK + j] = block[6 * BLOCK + j] - push_a * dxa - push_b * dxb
+            block[7 * BLOCK + j] = block[7 * BLOCK + j] - push_a * dya - push_b * dyb
+            block[8 * BLOCK + j] = block[8 * BLOCK + j] - push_a * dza - push_b * dzb
+    return ua, gxa, gya, gza, ub, gxb, gyb, gzb
+
+
+def general_on_group(
+    targets: tuple,
+    i: int,
+    first: int,
+    last: int,
+    mutual: bool,
+    shape: tuple,
+    table_rows: np.ndarray,
+    strengths: np.ndarray,
+    block: np.ndarray,
+    size: int,
+    sums: np.ndarray,
+) -> None:
+    """Any sources and outputs at GROUP targets: tabulate the kernel, then weigh it for each set.
+
+    table_rows[component, row of strength] says which derivative links the two.
+    """
+    sets, rows, components = shape
+    points, softening = targets[0], targets[1]
+    n = len(points) // 3
+    reactions: int = 4 + sets * rows
+    tables: int = (reactions + sets * components) * BLOCK
+    highest = table_rows[len(table_rows) - 1]
+    for member in range(GROUP):
+        at: int = min(i + member, last - 1)
+        table: int = tables + member * TABLE_ROWS * BLOCK
+        h: float = softening[at] if len(softening) else 0.0
+        target = (points[at], points[n + at], points[2 * n + at], h)
+        if tabulate(target, block, size, table) > 0:
+            radial_factors(target, block, size, table, True)
+        elif highest > 3:
+            radial_factors(target, block, size, table, False)
+        if highest > 3:
+            higher_derivatives(block, size, table, highest > 9)
+
+    for component in range(components):
+        for row in range(rows):
+            derivative: int = table_rows[component * rows + row]
+            # A dipole differentiates at the source, and a reaction reverses the separation.
+            sign: float = -1.0 if row else 1.0
+            reverse: float = (
+                -sign if (derivative > 0) & (derivative < 4) | (derivative > 9) else sign
+            )
+            for k in range(sets):
+                own: int = (k * rows + row) * n + i
+                found = weigh(
+                    block,
+                    size,
+                    tables + derivative * BLOCK,
+                    (4 + k * rows + row) * BLOCK,
+                    (reactions + k * components + component) * BLOCK,
+                    reverse * strengths[own] if mutual else 0.0,
+                    reverse * strengths[own + 1] if mutual & (i + 1 < last) else 0.0,
+                    reverse * strengths[own + 2] if mutual & (i + 2 < last) else 0.0,
+                    reverse * strengths[own + 3] if mutual & (i + 3 < last) else 0.0,
+                )
+                for member in range(GROUP):
+                    output = ((i + member - first) * sets + k) * components + component
+                    sums[output] += sign * found[member]
+
+
+def tabulate(target: tuple, block: np.ndarray, size: int, table: int) -> float:
+    """1/r and its gradient. Returns how many sources are within a softening length."""
+    x, y, z, h = target
+    close = 0.0
+    # omp simd reduction(+:close)
+    for j in range(size):
+        dx: float = x - block[j]
+        dy: float = y - block[BLOCK + j]
+        dz: float = z - block[2 * BLOCK + j]
+        square: float = TINY + dx * dx + dy * dy + dz * dz
+        r: float = np.sqrt(square)
+        over: float = 1 / r if square > TINY else 0.0
+        slope = -over * over * over
+        block[table + j] = over
+        block[table + BLOCK + j] = slope * dx
+        block[table + 2 * BLOCK + j] = slope * dy
+        block[table + 3 * BLOCK + j] = slope * dz
+        close += 1.0 if r < max(h, block[3 * BLOCK + j]) else 0.0
+    return close
+
+
+def radial_factors(target: tuple, block: np.ndarray, size: int, table: int, soft: bool) -> None:
+    """With D = 1/r d/dr: the unit vector, and D f, r D^2 f and r^3 D^3 f of the kernel f."""
+    x, y, z, h_target = target
+    # omp simd
+    for j in range(size):
+        dx: float = x - block[j]
+        dy: float = y - block[BLOCK + j]
+        dz: float = z - block[2 * BLOCK + j]
+        over: float = block[table + j]
+        r: float = (dx * dx + dy * dy + dz * dz) * over
+        first: float = -over * over * over
+        second: float = -3 * first * over
+        third: float = -5 * second
+        if soft:
+            h: float = max(h_target, block[3 * BLOCK + j])
+            within = (r < h) & (r > 0)
+            g: float = 1 / (h if within else 1.0)
+            v: float = r * g if within else 1.0
+            w: float = h * over if within else 1.0
+            core = v < 0.5
+            f_in = 14 / 5 + v * v * (-16 / 3 + v * v * (48 / 5 - 32 / 5 * v))
+            f_out = (
+                16 / 5 - w * (1 / 15) + v * v * (-32 / 3 + v * (16 + v * (32 / 15 * v - 48 / 5)))
+            )
+            first_in = -32 / 3 + v * v * (192 / 5 - 32 * v)
+            first_out = w * w * w * (1 / 15) - 64 / 3 + v * (48 + v * (32 / 3 * v - 192 / 5))
+            second_in = v * (384 / 5 - 96 * v)
+            second_out = 48 - w * w * w * w * (1 / 5) + v * (32 * v - 384 / 5)
+            third_in = -96 * v * v
+            third_out = w * w * w * w - 48 + 32 * v * v
+            first = (first_in if core else first_out) * (g * g * g) if within else first
+            second = (second_in if core else second_out) * (g * g * g * g) if within else second
+            third = (third_in if core else third_out) * (g * g * g * g) if within else third
+            block[table + j] = (f_in if core else f_out) * g if within else over
+            block[table + BLOCK + j] = first * dx
+            block[table + 2 * BLOCK + j] = first * dy
+            block[table + 3 * BLOCK + j] = first * dz
+        block[table + UNIT * BLOCK + j] = dx * over
+        block[table + (UNIT + 1) * BLOCK + j] = dy * over
+        block[table + (UNIT + 2) * BLOCK + j] = dz * over
+        block[table + DISTANCE * BLOCK + j] = r
+        block[table + RADIAL * BLOCK + j] = first
+        block[table + (RADIAL + 1) * BLOCK + j] = second
+        block[table + (RADIAL + 2) * BLOCK + j] = third
+
+
+def higher_derivatives(block: np.ndarray, size: int, table: int, third: bool) -> None:
+    """The second derivatives, and if asked the third, with their axes in ascending order."""
+    unit, radial = table + UNIT * BLOCK, table + RADIAL * BLOCK
+    row_2, row_3 = table + 4 * BLOCK, table + 10 * BLOCK
+    for a in range(3):
+        for b in range(a, 3):
+            ab = float(a == b)
+            # omp simd
+            for j in range(size):
+                outer = block[unit + a * BLOCK + j] * block[unit + b * BLOCK + j]
+                along = block[radial + BLOCK + j] * block[table + DISTANCE * BLOCK + j]
+                block[row_2 + j] = along * outer + ab * block[radial + j]
+            row_2 += BLOCK
+            for c in range(b, 3 if third else 0):
+                ac, bc = float(a == c), float(b == c)
+                # omp simd
+                for j in range(size):
+                    ua = block[unit + a * BLOCK + j]
+                    ub = block[unit + b * BLOCK + j]
+                    uc = block[unit + c * BLOCK + j]
+                    crossed = (ab * uc + ac * ub + bc * ua) * block[radial + BLOCK + j]
+                    block[row_3 + j] = block[radial + 2 * BLOCK + j] * ua * ub * uc + crossed
+                row_3 += BLOCK
+
+
+def weigh(
+    block: np.ndarray,
+    size: int,
+    table: int,
+    strength: int,
+    reaction: int,
+    own_0: float,
+    own_1: float,
+    own_2: float,
+    own_3: float,
+) -> tuple:
+    """One derivative times one row of strengths, for the group and back from it."""
+    sum_0 = sum_1 = sum_2 = sum_3 = 0.0
+    # omp simd reduction(+:sum_0,sum_1,sum_2,sum_3)
+    for j in range(size):
+        t_0 = block[table + j]
+        t_1 = block[table + TABLE_ROWS * BLOCK + j]
+        t_2 = block[table + 2 * TABLE_ROWS * BLOCK + j]
+        t_3 = block[table + 3 * TABLE_ROWS * BLOCK + j]
+        q = block[strength + j]
+        sum_0 += q * t_0
+        sum_1 += q * t_1
+        sum_2 += q * t_2
+        sum_3 += q * t_3
+        block[reaction + j] = (
+            block[reaction + j] + own_0 * t_0 + own_1 * t_1 + own_2 * t_2 + own_3 * t_3
+        )
+    return sum_0, sum_1, sum_2, sum_3

@@ -1,0 +1,202 @@
+"""Splitting and measuring boxes, with exactly the arithmetic of the reference."""
+
+import numpy as np
+
+
+# pythran export grow(int, int, int, int, float, int64[], (float64[], int64[]),
+#                     (float64[], int64[]), (int64[], int64[], float64[], float64[]))
+def grow(
+    root: int,
+    top: int,
+    bottom: int,
+    depth: int,
+    eta: float,
+    axes: np.ndarray,
+    even: tuple,
+    odd: tuple,
+    boxes: tuple,
+) -> None:
+    """Split `root`, of generation `top`, down to generation `bottom`.
+
+    Each split moves points and their order between two buffers; generation `depth` lands in `even`.
+    `axes` is the classic scheme's cycle, with -1 for the longest axis, or empty for the tight one.
+    """
+    start, stop = boxes[0], boxes[1]
+    scratch = np.empty(2 * (stop[root] - start[root]))
+    todo = [(root, top)]
+    while todo:
+        box, generation = todo.pop()
+        axis: int = axes[generation % 3] if len(axes) else -1
+        if (depth - generation) % 2 == 0:
+            split(box, axis, eta, len(axes) > 0, even, odd, boxes, scratch)
+        else:
+            split(box, axis, eta, len(axes) > 0, odd, even, boxes, scratch)
+        if generation + 1 < bottom:
+            todo.append((2 * box + 2, generation + 1))
+            todo.append((2 * box + 1, generation + 1))
+
+
+def split(
+    box: int,
+    axis: int,
+    eta: float,
+    classic: bool,
+    old: tuple,
+    new: tuple,
+    boxes: tuple,
+    scratch: np.ndarray,
+) -> None:
+    start, stop, lower, upper = boxes
+    points, order = old
+    if axis < 0:
+        axis = 0
+        for other in range(1, 3):
+            longest: float = upper[3 * box + axis] - lower[3 * box + axis]
+            if upper[3 * box + other] - lower[3 * box + other] > longest:
+                axis = other
+    count: int = stop[box] - start[box]
+    keys: int = axis * len(order) + start[box]
+    low: float = lower[3 * box + axis]
+    high: float = upper[3 * box + axis]
+    middle: float = (low + high) / 2
+    median: float = select(points, keys, count, count // 2, scratch) if count and eta else middle
+    plane: float = min(max((1 - eta) * middle + eta * median, low), high)
+
+    below: int = 0
+    up_to: int = 0
+    for i in range(count):
+        below += int(points[keys + i] < plane)
+        up_to += int(points[keys + i] <= plane)
+    left_count: int = min(max(count // 2, below), up_to)
+    partition(old, new, keys, start[box], count, plane, left_count, left_count - below)
+
+    left, right = 2 * box + 1, 2 * box + 2
+    start[left] = start[box]
+    stop[left] = start[box] + left_count
+    start[right] = stop[left]
+    stop[right] = stop[box]
+    if classic:
+        for child in range(left, right + 1):
+            for a in range(3):
+                lower[3 * child + a] = lower[3 * box + a]
+                upper[3 * child + a] = upper[3 * box + a]
+        upper[3 * left + axis] = plane
+        lower[3 * right + axis] = plane
+    else:
+        bounds(left, right + 1, new[0], boxes)
+
+
+def select(values: np.ndarray, first: int, count: int, rank: int, scratch: np.ndarray) -> float:
+    """The value of a given rank: quickselect with no branch on the data."""
+    half: int = count
+    for i in range(count):
+        scratch[i] = values[first + i]
+    source: int = 0
+    target: int = half
+    seed: int = 1
+    while True:
+        # Scrambled positions, so that ordered input is no worse than any other.
+        seed = (seed * 75 + 74) % 65537
+        at: int = (seed * count) >> 18
+        a: float = scratch[source + at]
+        b: float = scratch[source + at + (3 * count >> 3)]
+        c: float = scratch[source + count - 1 - at]
+        pivot: float = max(min(a, b), min(max(a, b), c))
+        less: int = target
+        more: int = target + count - 1
+        for i in range(count):
+            value: float = scratch[source + i]
+            scratch[less] = value
+            scratch[more] = value
+            less += int(value < pivot)
+            more -= int(value > pivot)
+        smaller: int = less - target
+        not_larger: int = more + 1 - target
+        if rank < smaller:
+            source, count = target, smaller
+        elif rank >= not_larger:
+            source, count, rank = target + not_larger, count - not_larger, rank - not_larger
+        else:
+            return pivot
+        target = half - target
+
+
+def partition(
+    old: tuple,
+    new: tuple,
+    keys: int,
+    first: int,
+    count: int,
+    plane: float,
+    left_count: int,
+    ties_left: int,
+) -> None:
+    """A stable partition about `plane`, in which the first `ties_left` ties go left."""
+    points, order = old
+    new_points, new_order = new
+    n: int = len(order)
+    left: int = first
+    right: int = first + left_count
+    for i in range(count):
+        key: float = points[keys + i]
+        tie: int = int(key == plane)
+        goes_left: int = int(key < plane) | (tie & int(ties_left > 0))
+        ties_left -= tie
+        to: int = right + ((left - right) & -goes_left)
+        left += goes_left
+        right += 1 - goes_left
+        new_points[to] = points[first + i]
+        new_points[n + to] = points[n + first + i]
+        new_points[2 * n + to] = points[2 * n + first + i]
+        new_order[to] = order[first + i]
+
+
+# pythran export bounds(int, int, float64[], (int64[], int64[], float64[], float64[]))
+def bounds(first: int, last: int, points: np.ndarray, boxes: tuple) -> None:
+    """Shrink boxes to their points."""
+    start, stop, lower, upper = boxes
+    n = len(points) // 3
+    for box in range(first, last):
+        if stop[box] > start[box]:
+            for axis in range(3):
+                low = points[axis * n + start[box]]
+                high = low
+                for i in range(axis * n + start[box], axis * n + stop[box]):
+                    low = min(low, points[i])
+                    high = max(high, points[i])
+                lower[3 * box + axis] = low
+                upper[3 * box + axis] = high
+
+
+# pythran export merge_bounds((int64[], int64[], float64[], float64[]))
+def merge_bounds(boxes: tuple) -> None:
+    """Shrink every parent to its children."""
+    start, stop, lower, upper = boxes
+    for box in range(len(start) // 2 - 1, -1, -1):
+        one: int = 2 * box + (1 if stop[2 * box + 1] > start[2 * box + 1] else 2)
+        two: int = 2 * box + (2 if stop[2 * box + 2] > start[2 * box + 2] else 1)
+        for axis in range(3):
+            lower[3 * box + axis] = min(lower[3 * one + axis], lower[3 * two + axis])
+            upper[3 * box + axis] = max(upper[3 * one + axis], upper[3 * two + axis])
+
+
+# pythran export farthest(int, int, float64[], int64[], int64[], float64[], float64[])
+def farthest(
+    first: int,
+    last: int,
+    points: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    centre: np.ndarray,
+    radius: np.ndarray,
+) -> None:
+    n = len(points) // 3
+    for box in range(first, last):
+        x, y, z = centre[3 * box], centre[3 * box + 1], centre[3 * box + 2]
+        largest = 0.0
+        for i in range(start[box], stop[box]):
+            dx: float = points[i] - x
+            dy: float = points[n + i] - y
+            dz: float = points[2 * n + i] - z
+            largest = max(largest, dx * dx + dy * dy + dz * dz)
+        radius[box] = np.sqrt(largest)

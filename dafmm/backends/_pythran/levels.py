@@ -1,0 +1,65 @@
+"""Which build of the kernels this CPU can run, and why there may be none."""
+
+import os
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+VARIABLE = "DAFMM_CPU_LEVEL"
+
+# What each build needs, in NumPy's names, from the lowest level up.
+_V3 = ("AVX", "AVX2", "FMA3", "F16C")
+NEEDS = {
+    "baseline": (),
+    "x86-64-v3": _V3,
+    "x86-64-v4": (*_V3, "AVX512F", "AVX512CD", "AVX512BW", "AVX512DQ", "AVX512VL"),
+}
+# Baseline with every index checked. It is built on request, and runs only when named.
+CHECKED = "checked"
+
+
+@cache
+def built() -> list[str]:
+    try:
+        record = import_module("dafmm.backends._pythran._built")
+    except ImportError:
+        folder = os.path.abspath(os.path.join(__file__, "..", "..", ".."))
+        raise ImportError(
+            f"dafmm was imported from the source folder {folder}, which holds no compiled kernels. "
+            "Run `pip install .` in the checkout, then start Python in another folder"
+        ) from None
+    if not record.LEVELS:
+        raise ImportError(
+            f"dafmm was installed without its kernels, as {record.REASON}. Install a C++17 "
+            "compiler such as g++ and Python's headers, then reinstall dafmm with "
+            "`pip install --force-reinstall --no-cache-dir`"
+        )
+    return record.LEVELS.split()
+
+
+@cache
+def runnable() -> list[str]:
+    """The levels that were built and that this CPU supports, lowest first."""
+    features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    return [level for level in NEEDS if level in built() and all(map(features.get, NEEDS[level]))]
+
+
+def choose() -> str:
+    """The highest level that runs here, or the highest that the environment allows."""
+    wanted = os.environ.get(VARIABLE)
+    if not wanted:
+        return runnable()[-1]
+    if wanted == CHECKED and CHECKED in built():
+        return wanted
+    if wanted not in NEEDS:
+        raise ValueError(f"{VARIABLE} must be one of {', '.join(NEEDS)}, not {wanted!r}")
+    allowed = list(NEEDS)[: list(NEEDS).index(wanted) + 1]
+    return [level for level in runnable() if level in allowed][-1]
+
+
+def describe(level: str) -> str:
+    return f"CPU level {level} (built: {', '.join(built())}; {VARIABLE} forces a lower one)"
+
+
+def kernels(name: str, level: str) -> ModuleType:
+    return import_module(f"dafmm.backends._pythran._{name}_{level.replace('-', '_')}")

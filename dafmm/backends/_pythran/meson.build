@@ -1,0 +1,94 @@
+# Each kernel is turned into C++ once, and compiled once for each CPU level.
+
+reason = ''
+if get_option('kernels').disabled()
+  reason = 'the build option "kernels" was disabled'
+elif not add_languages('cpp', native: false, required: get_option('kernels'))
+  reason = 'no C++ compiler was found'
+else
+  cpp = meson.get_compiler('cpp')
+  python_headers = py.dependency(required: get_option('kernels'))
+  if cpp.get_argument_syntax() != 'gcc' or not cpp.has_argument('-std=c++17')
+    reason = 'the C++ compiler is not GCC or Clang with C++17'
+  elif not python_headers.found() or not cpp.has_header('Python.h', dependencies: python_headers)
+    reason = 'the headers of Python were not found'
+  endif
+endif
+
+levels = {}
+if reason != ''
+  warning('dafmm will have only its NumPy reference, as ' + reason)
+else
+  offered = {
+    'baseline': ['-O3', '-DNDEBUG'],
+    'x86-64-v3': ['-O3', '-DNDEBUG', '-march=x86-64-v3'],
+    'x86-64-v4': ['-O3', '-DNDEBUG', '-march=x86-64-v4', '-mprefer-vector-width=512'],
+    'checked': ['-O1', '-UNDEBUG'],
+  }
+  foreach level : ['baseline'] + get_option('levels')
+    if cpp.has_multi_arguments(offered[level])
+      levels += {level: offered[level]}
+    endif
+  endforeach
+
+  includes = run_command(
+    py, '-c', 'import numpy, pythran; print(numpy.get_include()); print(pythran.get_include())',
+    check: true,
+  ).stdout().strip().splitlines()
+  common = [
+    '-std=c++17', '-w', '-DENABLE_PYTHON_MODULE', '-D__PYTHRAN__=3', '-DPYTHRAN_BLAS_NONE',
+    '-fno-math-errno', '-fno-trapping-math', '-fno-wrapv', '-fopenmp-simd',
+  ]
+  foreach folder : includes
+    common += '-I' + folder
+  endforeach
+
+  # Every backend and level must find the same trees and lists, so those fuse no multiply-add.
+  exact = ['-ffp-contract=off', '-ffinite-math-only', '-fno-signed-zeros']
+  fused = ['-ffp-contract=fast']
+  kernels = {
+    'translations': fused,
+    'near_field': fused,
+    'expansions': fused,
+    'connectivity': exact,
+    'tree': exact,
+  }
+  tools = meson.project_source_root() / 'tools'
+  imported = files(
+    'kernels/pair_loops.py', 'kernels/rows.py', '../../_harmonics.py',
+    tools / 'unroll.py', tools / 'pythranrc',
+  )
+
+  foreach kernel, flags : kernels
+    outputs = []
+    foreach level : levels.keys()
+      outputs += '_@0@_@1@.cpp'.format(kernel, level.underscorify())
+    endforeach
+    sources = custom_target(
+      kernel,
+      input: 'kernels' / kernel + '.py',
+      output: outputs,
+      command: [py, files(tools / 'transpile.py'), '@INPUT@', '@OUTPUT@'],
+      depend_files: imported,
+    )
+    number = 0
+    foreach level : levels.keys()
+      py.extension_module(
+        '_@0@_@1@'.format(kernel, level.underscorify()),
+        sources[number],
+        cpp_args: common + levels[level] + flags,
+        install: true,
+        subdir: 'dafmm/backends/_pythran',
+      )
+      number += 1
+    endforeach
+  endforeach
+endif
+
+configure_file(
+  input: '_built.py.in',
+  output: '_built.py',
+  configuration: {'levels': ' '.join(levels.keys()), 'reason': reason},
+  install_dir: py.get_install_dir() / 'dafmm/backends/_pythran',
+  install_tag: 'python-runtime',
+)

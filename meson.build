@@ -1,0 +1,12 @@
+project('dafmm', meson_version: '>=1.1', default_options: ['buildtype=release'])
+
+py = import('python').find_installation(pure: false)
+
+install_subdir(
+  'dafmm',
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_directories: ['backends/_pythran/kernels'],
+  exclude_files: ['backends/_pythran/meson.build', 'backends/_pythran/_built.py.in'],
+)
+subdir('dafmm/backends/_pythran')
