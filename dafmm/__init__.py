@@ -1,0 +1,20 @@
+"""The distributed, adaptive fast multipole method in 3D: sums of 1/r over many points."""
+
+from importlib import import_module
+from typing import Any
+
+from dafmm import backends, distributions, mpi
+from dafmm._plan import Plan
+from dafmm._result import Result
+from dafmm._solve import direct, solve
+from dafmm._verify import verify
+
+__all__ = ["Plan", "Result", "backends", "direct", "distributions", "mpi", "solve", "verify"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # These are imported on first use, since `plot` needs matplotlib.
+    if name in ("compat", "plot"):
+        return import_module(f"dafmm.{name}")
+    raise AttributeError(f"module 'dafmm' has no attribute {name!r}")

@@ -1,6 +1,6 @@
 """Checking and converting the caller's arrays, once, on entry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -143,8 +143,21 @@ class Strengths:
     charges: np.ndarray | None
     dipoles: np.ndarray | None
     sets: int
+    count: int
     has_set_axis: bool
     is_complex: bool
+
+    def without(self, part: str) -> "Strengths":
+        return replace(self, **{part: None})  # type: ignore[arg-type]
+
+    def widened(self, charges: bool, dipoles: bool, is_complex: bool) -> "Strengths":
+        """The same, with zeros for the parts that are called for and missing."""
+        wide, shape = replace(self, is_complex=is_complex), (self.sets, self.count)
+        if charges and self.charges is None:
+            wide = replace(wide, charges=np.broadcast_to(0.0, shape))
+        if dipoles and self.dipoles is None:
+            wide = replace(wide, dipoles=np.broadcast_to(0.0, (*shape, 3)))
+        return wide
 
     def real_sets(self, first: int, last: int, order: np.ndarray) -> np.ndarray:
         """Sets first..last as the stages take them; a complex set becomes two real ones."""
@@ -190,6 +203,7 @@ def as_strengths(charges: Any, dipoles: Any, count: int) -> Strengths:
         None if charges is None else np.broadcast_to(charges, (sets, count)),
         None if dipoles is None else np.broadcast_to(dipoles, (sets, count, 3)),
         sets,
+        count,
         has_set_axis=bool(set_axes),
         is_complex=np.iscomplexobj(charges) or np.iscomplexobj(dipoles),
     )

@@ -1,0 +1,51 @@
+"""How every public call begins and ends: checks that all ranks share, and warnings."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dafmm._call import Call
+from dafmm._evaluation import agree_on_form
+from dafmm._inputs import Strengths, as_points, as_softening, as_strengths, check_separation, wrap
+from dafmm._layout import Cloud
+from dafmm._network import open_network
+from dafmm._options import Options, check_options
+
+
+@contextmanager
+def calling(comm: Any, options: Options | dict[str, Any]) -> Iterator[Call]:
+    """A call with a plan's options, or with keywords that are still to be checked."""
+    with open_network(comm) as network:
+        if isinstance(options, dict):
+            keywords = options
+            options = network.together(lambda: check_options(network.size, **keywords))
+            if network.size > 1:
+                network.agree(**options.shared())
+        call = Call(options, network)
+        with call.running():
+            yield call
+    # Only now, since a warning that is turned into an error must not strand the other ranks.
+    for message in call.warnings:
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def checked_cloud(call: Call, sources: Any, targets: Any, softening: Any) -> Cloud:
+    period = call.options.period
+
+    def check() -> Cloud:
+        points = [wrap(as_points(sources, "sources"), period)]
+        if targets is not None:
+            points.append(wrap(as_points(targets, "targets"), period))
+        check_separation(*points)
+        lengths = as_softening(softening, points[0].shape[1], period)
+        return Cloud(points[0], None if targets is None else points[1], lengths)
+
+    with call.stage("input"):
+        return call.network.together(check)
+
+
+def checked_strengths(call: Call, charges: Any, dipoles: Any, count: int) -> Strengths:
+    with call.stage("input"):
+        strengths = call.network.together(lambda: as_strengths(charges, dipoles, count))
+        return agree_on_form(call, strengths)

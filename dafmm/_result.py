@@ -1,0 +1,83 @@
+"""What a solve returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(Mapping[str, Any]):
+    """The parameters that were used, as attributes or as a mapping. `order` is the highest."""
+
+    scheme: str
+    theta: float
+    eta: float
+    leaf_size: int
+    order: int
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.scheme}, theta {self.theta:.3g}, eta {self.eta:.3g}, "
+            f"leaves of {self.leaf_size:,}, order {self.order}"
+        )
+
+
+@dataclass(frozen=True)
+class Stats:
+    """How a result was reached. The counts are this rank's, halos included."""
+
+    backend: str
+    parameters: Parameters
+    seconds: Mapping[str, float]
+    near_pairs: int
+    far_pairs: int
+    direct_pairs: int
+    error_estimate: float
+    messages: Mapping[str, int]
+    bytes: Mapping[str, int]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The field in the caller's order of points, with a leading axis if there were K sets."""
+
+    potential: np.ndarray
+    gradient: np.ndarray | None
+    hessian: np.ndarray | None
+    error_bound: np.ndarray | None
+    stats: Stats
+
+    def __repr__(self) -> str:
+        stats = self.stats
+        arrays = {
+            name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)
+        }
+        method = stats.parameters if stats.far_pairs else "direct sum"
+        return "\n".join(
+            [
+                f"dafmm.Result at {self.potential.shape[-1]:,} targets",
+                *(f"  {name:12}{_describe(array)}" for name, array in arrays.items()),
+                f"  {'method':12}{method}",
+                f"  {'backend':12}{stats.backend}, {sum(stats.seconds.values()):.3g} s",
+                f"  {'error':12}{stats.error_estimate:.1e} (estimated, relative)",
+            ]
+        )
+
+
+def _describe(array: np.ndarray) -> str:
+    if not array.size:
+        return str(array.shape)
+    if np.iscomplexobj(array):
+        return f"{array.shape}, complex, up to {np.abs(array).max():.4g} in size"
+    return f"{array.shape}, from {array.min():.4g} to {array.max():.4g}"
