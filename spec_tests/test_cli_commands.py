@@ -201,6 +201,13 @@ def test_a_closed_pipe_ends_quietly(flags):
     assert b"Error" not in done.stderr
 
 
+def test_a_closed_stdout_does_not_stop_the_work(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    assert run("solve in.txt -o out.csv")[0] == 0
+    sys.stdout.close()
+    assert os.path.exists("out.csv")
+
+
 def test_the_manual_and_the_help_list_the_same_flags(run):
     helps = "".join(run(f"{command} --help")[1] for command in ("", "solve", "demo", "check"))
     flag = r"--[a-z]+(?:-[a-z]+)*\b(?!-\n)"

@@ -64,18 +64,26 @@ def test_bad_input_ends_all_ranks_with_one_message(solve, arguments, message):
 
 
 FAILS_ON_RANK_1 = """
-import sys, dafmm, dafmm._cli
+import signal, sys, dafmm, dafmm._cli
 from mpi4py import MPI
 def fail(**_):
-    raise MemoryError
+    {}
 if MPI.COMM_WORLD.rank == 1:
     dafmm.solve = fail
 sys.exit(dafmm._cli.main())
 """
 
 
-def test_a_failure_on_one_rank_ends_the_job(solve, tmp_path):
-    done = solve(2, "@in.txt -o @out.csv", program=("-c", FAILS_ON_RANK_1))
+@pytest.mark.parametrize(
+    ("failure", "message"),
+    [
+        ("raise MemoryError", "error: out of memory"),
+        ("signal.raise_signal(signal.SIGINT)", "interrupted"),
+    ],
+)
+def test_a_failure_on_one_rank_ends_the_job(solve, tmp_path, failure, message):
+    done = solve(2, "@in.txt -o @out.csv", program=("-c", FAILS_ON_RANK_1.format(failure)))
     assert done.returncode != 0
-    assert "rank 1: error: out of memory" in done.stderr
+    assert f"rank 1: {message}" in done.stderr
+    assert "Traceback" not in done.stderr
     assert not (tmp_path / "out.csv").exists()

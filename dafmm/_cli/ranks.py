@@ -2,6 +2,7 @@
 
 import math
 import os
+import signal
 import sys
 import time
 import traceback
@@ -95,6 +96,16 @@ class Ranks(OneProcess):
         return outcome
 
     def solve(
+        self, problem: Problem | None, keywords: Mapping[str, Any]
+    ) -> tuple[dict[str, np.ndarray], Stats]:
+        # The API would answer a KeyboardInterrupt with a traceback from every rank.
+        previous = signal.signal(signal.SIGINT, lambda *_: self._abort(KeyboardInterrupt()))
+        try:
+            return self._solve_in_shares(problem, keywords)
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def _solve_in_shares(
         self, problem: Problem | None, keywords: Mapping[str, Any]
     ) -> tuple[dict[str, np.ndarray], Stats]:
         # The other ranks start with a problem of the same form that has no points.
