@@ -1,0 +1,1 @@
+"""Stand-ins for other libraries: a script that uses one works after changing its import."""
