@@ -60,8 +60,9 @@ def _pytreegrav(sources, charges, targets):
 ADAPTERS = {
     "fmm3dpy": Adapter(partial(_fmm3dpy, eps=1e-6), tol=1e-6),
     # A gravity code has no negative masses, and this one warns against coincident points. It
-    # takes an opening angle and no tolerance: at 0.7 its docstring reports errors of 0.2%.
-    "pytreegrav": Adapter(_pytreegrav, tol=1e-2, signed=False, coincident=False),
+    # takes an opening angle and no tolerance: at 0.7 its docstring reports errors of 0.2%. Its
+    # first calls wait for Numba to compile.
+    "pytreegrav": Adapter(_pytreegrav, tol=1e-2, signed=False, coincident=False, seconds=600),
 }
 
 

@@ -41,7 +41,7 @@ def recipes_for(solver):
 
 
 @pytest.mark.parametrize("holds", PROPERTIES, ids=lambda holds: holds.__name__)
-@settings(phases=[Phase.explicit, Phase.generate])  # a recipe is short, and shrinking takes minutes
+@settings(phases=[Phase.explicit, Phase.generate])  # shrinking takes minutes, for little
 @given(data=st.data())
 def test_property(solvers, holds, data):
     solver = data.draw(solvers, label="solver")
