@@ -87,7 +87,8 @@ def diagnose(
         if convincing and fit.misfit * GAIN < min(best.misfit, bar):
             best = fit
     slips += [*_factor_slips(best, tol), *best.slips]
-    return slips, best.error if slips else None
+    drowned = best.weight and best.error > 1 / GAIN  # a huge self term leaves no digits to judge
+    return slips, best.error if slips and not drowned else None
 
 
 def _constant_misfit(got: np.ndarray, reference: np.ndarray) -> float:
