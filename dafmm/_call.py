@@ -71,14 +71,14 @@ class Call:
         if self._checking:
             yield
             return
-        listener = None
-        if self._listener is not None and report and name in _SPANS:
 
-            def listener(fraction: float) -> None:
+        def listener(fraction: float) -> None:
+            self.network.poll()
+            if self._listener is not None and report and name in _SPANS:
                 (begin, end), (first, last) = _SPANS[name], self.part
                 self._report(name, first + (last - first) * (begin + (end - begin) * fraction))
 
-            listener(0.0)
+        listener(0.0)
         token = STAGE_PROGRESS.set(listener)
         outer, self._nested, started = self._nested, 0.0, perf_counter()
         self._checking = name == "check"

@@ -40,6 +40,9 @@ class Network:
         if peer != self.rank:
             self._start_receive(peer, phase, length)
 
+    def poll(self) -> None:
+        """Let messages move. Most MPI libraries move a long one only while they are called."""
+
     def arrivals(self, phase: str) -> Iterator[tuple[int, np.ndarray]]:
         """(peer, message) as they complete, until none is expected. More may be added meanwhile."""
         while True:
@@ -70,6 +73,8 @@ class Network:
         everyone = self.gather(values)
         for name in values:
             given = [theirs.get(name) for theirs in everyone]
+            if given.count(given[0]) == self.size:
+                continue
             usual = max(given, key=given.count)
             for rank, value in enumerate(given):
                 if value != usual:
@@ -79,6 +84,10 @@ class Network:
                             f"{rank} and {usual!r} on rank {given.index(usual)}"
                         )
                     )
+
+    def agree_on_call(self, name: str, **values: object) -> None:
+        """The first step of every collective call, which finds ranks that are out of step."""
+        self.agree(**{"the function or method called": name}, **values)
 
     def fail(self, error: Exception) -> NoReturn:
         """Raise an error that every rank is raising too, so that nobody is left waiting."""

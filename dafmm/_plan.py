@@ -53,7 +53,7 @@ class Plan:
         keywords = dict(locals())
         for name in ("self", "sources", "targets", "softening", "comm"):
             del keywords[name]
-        with calling(comm, keywords) as call:
+        with calling("Plan", comm, keywords) as call:
             self._comm, self._options, self._ranks = comm, call.options, call.network.size
             self._start(call, checked_cloud(call, sources, targets, softening))
 
@@ -66,7 +66,7 @@ class Plan:
 
     def evaluate(self, charges: ArrayLike | None, dipoles: ArrayLike | None = None) -> Result:
         """The field of these strengths. It is linear in them, so a missed `tol` is only warned of."""
-        with calling(self._comm, self._options) as call:
+        with calling("evaluate", self._comm, self._options) as call:
             return self._evaluate(call, charges, dipoles, call.options.components)
 
     def _evaluate(self, call: Call, charges: Any, dipoles: Any, components: int) -> Result:
@@ -85,7 +85,7 @@ class Plan:
 
     def move(self, sources: ArrayLike, targets: ArrayLike | None = None) -> None:
         """Put the same points at new places. Separate targets stay put unless they are given."""
-        with calling(self._comm, self._options) as call:
+        with calling("move", self._comm, self._options) as call:
             layout = self._layout
             if targets is None and layout.separate:
                 targets = layout.points("targets").T
@@ -99,7 +99,7 @@ class Plan:
 
     def with_targets(self, targets: ArrayLike) -> "Plan":
         """A new plan for other targets. It shares this one's source tree, but moves on its own."""
-        with calling(self._comm, self._options) as call:
+        with calling("with_targets", self._comm, self._options) as call:
             layout, other = self._layout, copy.copy(self)
             cloud = checked_cloud(call, layout.points("sources").T, targets, None)
             cloud = Cloud(cloud.sources, cloud.targets, layout.softening)
@@ -114,7 +114,7 @@ class Plan:
             raise ImportError("as_linear_operator needs SciPy: pip install scipy") from error
 
         def potentials(charges: np.ndarray) -> np.ndarray:
-            with calling(self._comm, self._options) as call:
+            with calling("matvec", self._comm, self._options) as call:
                 return self._evaluate(call, np.asarray(charges).T, None, 1).potential.T
 
         # At the sources the matrix is symmetric, and so its own adjoint.

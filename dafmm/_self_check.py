@@ -29,9 +29,9 @@ class Probes:
         network = call.network
         total = PROBES if call.options.period is None else PERIODIC_PROBES
         counts = np.array(network.gather(targets.points.shape[1]))
-        # Every rank that has targets is sampled, however few they are.
-        share = int(np.ceil(total * counts[network.rank] / max(counts.sum(), 1)))
+        share, ranks_stood_for = _share(total, counts, network.rank)
         self.own, weights = _sample(targets, share)
+        weights *= ranks_stood_for
         lengths = targets.softening[self.own] if targets.softening.size else np.zeros(len(self.own))
         gathered = network.gather(np.vstack([targets.points[:, self.own], lengths, weights]))
         table = np.hstack(gathered)
@@ -111,6 +111,20 @@ class Probes:
         return worst
 
 
+def _share(total: int, counts: np.ndarray, rank: int) -> tuple[int, int]:
+    """A rank's number of probes, and how many ranks they stand for.
+
+    A rank with too few targets to be due a probe gets one all the same, unless such ranks outnumber
+    the probes: then only some do, or the check would cost more with every rank.
+    """
+    due = total * counts / max(counts.sum(), 1)
+    if not 0 < due[rank] < 1:
+        return int(np.ceil(due[rank])), 1
+    small = (due > 0) & (due < 1)
+    stride = int(np.ceil(small.sum() / total))
+    return int(small[:rank].sum() % stride == 0), stride
+
+
 def _norms(values: np.ndarray) -> np.ndarray:
     """2-norms along the last axis, also where the squares leave the range of doubles."""
     norms = np.sqrt(np.einsum("...i,...i->...", values, values))
@@ -126,8 +140,8 @@ def _sample(tree: Tree, size: int) -> tuple[np.ndarray, np.ndarray]:
     Expansions are worst at the rim of a box, so points there are drawn more often.
     """
     count = tree.points.shape[1]
-    if count <= size:
-        return np.arange(count), np.ones(count)
+    if count <= size or not size:
+        return np.arange(min(count, size)), np.ones(min(count, size))
     pool = min(count, CANDIDATES)
     # An irrational stride keeps the sample out of step with any lattice.
     jitter = np.arange(pool) * 0.6180339887498949 % 1

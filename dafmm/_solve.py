@@ -74,7 +74,7 @@ def solve(
     keywords = dict(locals())
     for name in ("sources", "charges", "targets", "dipoles", "softening", "comm"):
         del keywords[name]
-    with calling(comm, keywords) as call:
+    with calling("solve", comm, keywords) as call:
         options = call.options
         cloud = checked_cloud(call, sources, targets, softening)
         strengths = checked_strengths(call, charges, dipoles, cloud.counts[0])
@@ -119,7 +119,7 @@ def direct(
     keywords = dict(locals())
     for name in ("sources", "charges", "targets", "dipoles", "softening"):
         del keywords[name]
-    with calling(None, keywords) as call:
+    with calling("direct", None, keywords) as call:
         cloud = checked_cloud(call, sources, targets, softening)
         strengths = checked_strengths(call, charges, dipoles, cloud.counts[0])
         if call.options.period is not None:

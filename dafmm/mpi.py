@@ -22,6 +22,7 @@ def partition(points: Any, comm: Any, weights: Any = None) -> "_Partition":
     Bad input on one rank raises on all.
     """
     with open_network(comm) as network:
+        network.agree_on_call("partition")
         coordinates, loads = network.together(lambda: _checked(points, weights))
         owners = _bisect(coordinates, _whole_weights(loads, coordinates.shape[1], network), network)
         leaving = np.bincount(owners, minlength=network.size)
@@ -61,7 +62,7 @@ class _Partition:
         self, method: str, array: Any, leaving: list[np.ndarray], arriving: list[np.ndarray]
     ) -> np.ndarray:
         with open_network(self._comm) as network:
-            network.agree(**{"the method called": method, "the partition used": self._identity})
+            network.agree_on_call(method, **{"the partition used": self._identity})
             rows = network.together(lambda: _as_rows(array, sum(map(len, leaving)), method))
             dtype, shape = _common_layout(rows, network)
             moved = np.empty((sum(map(len, arriving)), *shape), dtype)
