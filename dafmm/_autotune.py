@@ -14,7 +14,7 @@ from dafmm._call import Call
 from dafmm._harmonics import terms
 from dafmm._layout import Cloud, Layout, arrange
 from dafmm._options import MAX_ORDER
-from dafmm._parameters import POINT_COST, Settings, m2l_cost, order_from_bound
+from dafmm._parameters import POINT_COST, Settings, choose, m2l_cost, order_from_bound
 
 # The stages that each kind of work is timed by: near field, far field, and the two passes.
 STAGES = (("p2p",), ("m2l", "m2p", "p2l"), ("p2m", "m2m", "l2l", "l2p"))
@@ -54,6 +54,7 @@ class Tuner:
         self._step = 0
         self._failures = 0
         self._work_at_rest = 0.0
+        self._starting = True
 
     def observe(self, layout: Layout, seconds: Mapping[str, float]) -> None:
         times = np.array([sum(seconds.get(stage, 0.0) for stage in kind) for kind in STAGES])
@@ -81,7 +82,7 @@ class Tuner:
         if self._failures >= len(STEPS):
             if self._work_at_rest / DRIFT <= work <= self._work_at_rest * DRIFT:
                 return layout
-            self._failures = 0
+            self._failures, self._starting = 0, True
         trials = self._trials(call, layout, cloud)
         for _ in range(TRIALS_PER_MOVE):
             if (settings := next(trials, None)) is None:
@@ -99,6 +100,11 @@ class Tuner:
 
     def _trials(self, call: Call, layout: Layout, cloud: Cloud) -> Iterator[Settings]:
         """Neighbours of a layout's settings, from the step that last gained."""
+        if self._starting:
+            # Very poor settings sum nearly all pairs directly, and no single step changes that.
+            self._starting = False
+            unset = replace(call.options, theta=None, eta=None, levels=None, leaf_size=None)
+            yield choose(unset, unset.tol, *cloud.counts, alone=False)
         while self._failures < len(STEPS):
             if self._failures:
                 self._step = (self._step + 1) % len(STEPS)

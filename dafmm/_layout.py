@@ -121,8 +121,12 @@ def move(call: Call, layout: Layout, cloud: Cloud) -> Layout:
 
 
 def _growth(tree: Tree, fresh_scale: np.ndarray) -> float:
-    """How much larger the boxes have become, on average. One runaway box does not decide."""
-    return float(np.minimum(tree.scale / fresh_scale, 10).mean())
+    """How much the boxes have grown or shrunk, on average. One runaway box does not decide.
+
+    Shrinking counts, since it can hide that the points of different boxes have mingled.
+    """
+    ratios = np.clip(tree.scale / fresh_scale, 0.1, 10)
+    return float(max(ratios.mean(), (1 / ratios).mean()))
 
 
 def _pairs(geometry: Geometry) -> int:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from dafmm._evaluation import evaluate
 from dafmm._layout import Cloud, Layout, arrange, move, warn_of_overlap
 from dafmm._parameters import choose
 from dafmm._result import Result
-from dafmm._structures import Tree
 
 # Below this an error is rounding, which no order mends.
 NOISE = 1e-14
@@ -57,15 +57,19 @@ class Plan:
             self._comm, self._options, self._ranks = comm, call.options, call.network.size
             self._start(call, checked_cloud(call, sources, targets, softening))
 
-    def _start(self, call: Call, cloud: Cloud, sources: Tree | None = None) -> None:
+    def _start(self, call: Call, cloud: Cloud, old: Layout | None = None) -> None:
         options, alone = call.options, call.network.size == 1
         settings = call.network.together(lambda: choose(options, options.tol, *cloud.counts, alone))
+        sources = None
+        if old is not None and not (settings.direct or old.settings.direct):
+            settings = replace(old.settings, target_depth=settings.target_depth)
+            sources = old.geometry.sources
         self._layout: Layout = arrange(call, cloud, settings, False, sources)
         self._tuner = Tuner() if options.autotune else None
         warn_of_overlap(call, self._layout)
 
     def evaluate(self, charges: ArrayLike | None, dipoles: ArrayLike | None = None) -> Result:
-        """The field of these strengths. It is linear in them, so a missed `tol` is only warned of."""
+        """The field of these strengths. It is linear in them, so a missed `tol` only warns."""
         with calling("evaluate", self._comm, self._options) as call:
             return self._evaluate(call, charges, dipoles, call.options.components)
 
@@ -103,7 +107,7 @@ class Plan:
             layout, other = self._layout, copy.copy(self)
             cloud = checked_cloud(call, layout.points("sources").T, targets, None)
             cloud = Cloud(cloud.sources, cloud.targets, layout.softening)
-            other._start(call, cloud, layout.geometry.sources)
+            other._start(call, cloud, layout)
         return other
 
     def as_linear_operator(self) -> Any:

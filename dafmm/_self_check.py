@@ -106,7 +106,8 @@ class Probes:
                 for values in (errors, norms)
             )
             error, norm = np.hypot.reduce(error, axis=1), np.hypot.reduce(norm, axis=1)
-            ratio = error[error > 0] / np.maximum(norm, error * 1e-16)[error > 0]
+            # At 1 no digit is right, and the norm of the results no longer tells the true one.
+            ratio = error[error > 0] / np.maximum(norm, error)[error > 0]
             worst = max(worst, float(ratio.max(initial=0.0)))
         return worst
 

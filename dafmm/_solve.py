@@ -78,7 +78,7 @@ def solve(
         options = call.options
         cloud = checked_cloud(call, sources, targets, softening)
         strengths = checked_strengths(call, charges, dipoles, cloud.counts[0])
-        sets = strengths.sets * (1 + strengths.is_complex)
+        sets = max(1, strengths.sets * (1 + strengths.is_complex))
         aim = options.tol
         while True:
             settings = call.network.together(
