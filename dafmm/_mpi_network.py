@@ -1,5 +1,6 @@
 """The network over mpi4py."""
 
+import os
 import sys
 import time
 import traceback
@@ -122,6 +123,7 @@ def duplicate(comm: Any) -> Iterator[MpiNetwork]:
             print(traceback.format_exc() + message, end="", file=sys.stderr, flush=True)
             time.sleep(0.2)  # mpiexec drops the output that it has not yet forwarded
             comm.Abort(1)
+            os._exit(1)  # MPICH's Abort can return before the process is killed
         raise
     finally:
         network.comm.Free()
