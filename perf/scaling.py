@@ -1,0 +1,77 @@
+"""Strong and weak scaling, as ratios within one run, with one thread a rank.
+
+    mpiexec -n 2 python perf/scaling.py
+
+Teams of 1, 2, 4, ... and all ranks take turns, and each keeps its best time. Partitioning is not
+timed. Strong scaling shares --points among a team; weak scaling gives that many to each rank.
+"""
+
+import argparse
+import time
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from teams import WORLD, balancing, one_cloud, say, shared_out, team
+
+import dafmm
+
+
+def points_for(kind: str, name: str, options: argparse.Namespace, comm: Any) -> np.ndarray:
+    if kind == "strong":
+        points = one_cloud(name, options.points, comm)
+    else:
+        # No one rank could hold all these points, so each draws its own over the whole region.
+        points = shared_out(getattr(dafmm.distributions, name)(options.points, comm.rank), comm)
+    if options.rebalance and comm.size > 1:
+        points, _ = next(islice(balancing(points, comm), options.rebalance, None))
+    return points
+
+
+def seconds_to_solve(points: np.ndarray, comm: Any) -> float:
+    """The time of the slowest rank."""
+    charges = np.random.default_rng(comm.rank).random(len(points))
+    comm.Barrier()
+    started = time.perf_counter()
+    dafmm.solve(points, charges, comm=comm, threads=1)
+    return max(comm.allgather(time.perf_counter() - started))
+
+
+def measure(kind: str, name: str, options: argparse.Namespace) -> None:
+    sizes = sorted({2**k for k in range(WORLD.size.bit_length())} | {WORLD.size})
+    points, best = {}, dict.fromkeys(sizes, np.inf)
+    for _ in range(options.repeats):
+        for size in sizes:
+            with team(size) as comm:
+                if comm:
+                    if size not in points:
+                        points[size] = points_for(kind, name, options, comm)
+                    best[size] = min(best[size], seconds_to_solve(points[size], comm))
+    for size in sizes if WORLD.rank == 0 else []:
+        total = options.points * (size if kind == "weak" else 1)
+        efficiency = best[1] / best[size] * total / (size * options.points)
+        say(f"| {kind} | {name} | {size} | {total:,} | {best[size]:.2f} | {efficiency:.0%} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    kinds, names = ["strong", "weak"], dafmm.distributions.NAMES
+    parser.add_argument("--kind", nargs="+", choices=kinds, default=kinds)
+    parser.add_argument("--distribution", nargs="+", choices=names, default=["cube", "galaxy"])
+    parser.add_argument("--points", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rebalance", type=int, default=0, help="rounds of weighted partition")
+    options = parser.parse_args()
+    if options.points < WORLD.size or options.repeats < 1 or options.rebalance < 0:
+        parser.error("there must be a point for each rank, a repeat, and no negative --rebalance")
+    say("| scaling | distribution | ranks | points | seconds | efficiency |")
+    say("|---|---|---|---|---|---|")
+    for kind in options.kind:
+        for name in options.distribution:
+            measure(kind, name, options)
+
+
+if __name__ == "__main__":
+    main()
