@@ -1,10 +1,12 @@
 """The far images of a periodic box, joined to the trees of all ranks."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from dafmm._call import Call
+from dafmm._harmonics import order_of, terms
 from dafmm._lattice import background_field, background_moments, far_images
 from dafmm._structures import Tree
 
@@ -23,8 +25,25 @@ class FarImages:
             call.backend.m2m(self._box_over(sources), family)
             moments = background_moments(sources.points, strengths, self._centre)
             ranks = call.network.gather((family[0], moments))
-            multipole, self._moments = (np.sum(parts, axis=0) for parts in zip(*ranks, strict=True))
-            self._local = far_images(multipole, self._period)
+            self._multipole, self._moments = (np.sum(p, axis=0) for p in zip(*ranks, strict=True))
+            self._local = far_images(self._multipole, self._period)
+            # With a net charge the constant is large, and would round the other terms away.
+            self._constant = self._local[:, :1].copy()
+            self._local[:, 0] = 0
+
+    def disturbed(self) -> "FarImages":
+        """The same, changed by about as much as the degrees beyond the order would change it.
+
+        Terms at least halve with each degree, so they add up to about the mean of the last two.
+        """
+        kept = terms(max(order_of(self._local) - 2, 0))
+        top = self._multipole.copy()
+        top[:, :kept] = 0
+        tail = far_images(top, self._period)
+        tail[:, kept:] = self._local[:, kept:]
+        other = copy(self)
+        other._local = self._local + tail / 2
+        return other
 
     def add_harmonic_part(self, tree: Tree, locals_: np.ndarray) -> None:
         with self._call.stage("lattice"):
@@ -38,6 +57,7 @@ class FarImages:
             field += background_field(
                 self._moments, tree.points, self._centre, self._period, field.shape[1]
             )
+            field[:, 0] += self._constant
 
     def _box_over(self, tree: Tree) -> Tree:
         """A tree of three boxes: the periodic box, the root of `tree`, and an empty one."""

@@ -9,9 +9,11 @@ from dafmm._lattice import near_images
 from dafmm._parameters import ALIKE, DIRECT_SUM, fixed_order_rule
 from dafmm._structures import Rule, Tree
 
-PROBES = 48
+PROBES = 32
 PERIODIC_PROBES = 24
 CANDIDATES = 1024
+# A small problem gets more probes: as many as cost this many point pairs.
+LEAST_PAIRS = 1_000_000
 
 # The rows of each output in a field, and how many entries of the output each row stands for.
 OUTPUTS = {
@@ -24,11 +26,13 @@ OUTPUTS = {
 class Probes:
     """A sample of the targets of all ranks. Every rank sums its own sources at all of them."""
 
-    def __init__(self, call: Call, targets: Tree, softened: bool) -> None:
+    def __init__(self, call: Call, targets: Tree, sources: int, softened: bool) -> None:
         self._call = call
         network = call.network
-        total = PROBES if call.options.period is None else PERIODIC_PROBES
-        counts = np.array(network.gather(targets.points.shape[1]))
+        counts, source_counts = np.array(network.gather((len(targets.order), sources))).T
+        total = PERIODIC_PROBES
+        if call.options.period is None:
+            total = max(PROBES, LEAST_PAIRS // max(source_counts.sum(), CANDIDATES))
         share, ranks_stood_for = _share(total, counts, network.rank)
         self.own, weights = _sample(targets, share)
         weights *= ranks_stood_for
@@ -53,10 +57,10 @@ class Probes:
         depth = max(0, points.shape[1].bit_length() - 5)
         near = self._sum(geometry, outgoing, components, points, rule, depth)
         field = near.reshape(len(near), components, len(shifts), -1).sum(axis=2)
-        if call.network.rank == 0:
-            tree = call.backend.build_tree(self._points.copy(), np.empty(0), 0, 1.0, False)
+        if call.network.rank == 0 and outgoing.far_images is not None:
+            tree = call.backend.build_tree(self._points.copy(), np.empty(0), 0, 1.0, False, 0.0)
             far = Sums(call, tree, len(near), order, components)
-            far.descend(tree, outgoing.far_images)
+            far.descend(tree, outgoing.far_images.disturbed())
             field += far.field
         return field
 
@@ -74,7 +78,7 @@ class Probes:
         classic = sources.fanout == 8
         softening = np.resize(self._softening, points.shape[1] if self._softening.size else 0)
         depth -= depth % 3 if classic else 0
-        tree = backend.build_tree(np.ascontiguousarray(points), softening, depth, 1.0, classic)
+        tree = backend.build_tree(np.ascontiguousarray(points), softening, depth, 1.0, classic, 0.0)
         lists = backend.connect(tree, sources, root_pair(tree), rule)
         sums = Sums(self._call, tree, len(outgoing.strengths), rule.order, components)
         sums.add_multipoles(sources, lists, outgoing.multipoles, np.empty(0))
