@@ -87,7 +87,7 @@ class Tuner:
         for _ in range(TRIALS_PER_MOVE):
             if (settings := next(trials, None)) is None:
                 break
-            same_tree = settings.eta == layout.settings.eta
+            same_tree = (settings.eta, settings.lean) == (layout.settings.eta, layout.settings.lean)
             trial = arrange(
                 call, cloud, settings, False, layout.geometry.sources if same_tree else None
             )
@@ -134,6 +134,8 @@ def _stepped(settings: Settings, cloud: Cloud, theta: float, eta: float, depth: 
         source_depth=deepened(settings.source_depth, cloud.counts[0]),
         target_depth=deepened(settings.target_depth, cloud.counts[1]),
         thrifty=True,
+        # Leaning stands for eta = 1, and gives way to any other.
+        lean=settings.lean if eta >= 0 else 0.0,
     )
 
 

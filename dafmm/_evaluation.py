@@ -35,7 +35,7 @@ def evaluate(call: Call, layout: Layout, strengths: Strengths, components: int) 
     probes, error = None, 0.0
     if any(network.gather(options.period is not None or any(g.far_pairs for g, _ in passes))):
         with call.stage("check", report=False):
-            probes = Probes(call, targets, layout.softened)
+            probes = Probes(call, targets, len(sources.order), layout.softened)
 
     parts = 2 if strengths.is_complex else 1
     for first in range(0, strengths.sets, BATCH // parts):

@@ -60,8 +60,15 @@ def _point_pairs(targets: Boxes, sources: Boxes, pairs: Pairs) -> int:
 def build_tree(
     call: Call, points: np.ndarray, softening: np.ndarray, depth: int, settings: Settings
 ) -> Tree:
+    def build(depth: int) -> Tree:
+        split = (settings.eta, settings.classic, settings.lean)
+        return call.backend.build_tree(points, softening, depth, *split)
+
     with call.stage("tree"):
-        return call.backend.build_tree(points, softening, depth, settings.eta, settings.classic)
+        tree = build(depth)
+        counts = tree.count[len(tree) // 2 :]
+        crowded = settings.lean and counts @ counts > settings.crowd * counts.sum()
+        return build(depth + 1) if crowded else tree
 
 
 def root_pair(targets: Boxes) -> list[Pairs]:

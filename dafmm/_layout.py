@@ -1,6 +1,7 @@
 """A problem's points, arranged for evaluation: what a `Plan` holds, and a `solve` uses once."""
 
 from dataclasses import dataclass, field, replace
+from math import inf
 
 import numpy as np
 
@@ -73,7 +74,9 @@ class Layout:
         settings, leaf_size = self.settings, options.leaf_size
         if leaf_size is None or options.autotune:
             leaf_size = max(1, -(-self.counts[0] // 2**settings.source_depth))
-        return Parameters(options.scheme, settings.theta, settings.eta, leaf_size, order)
+        return Parameters(
+            options.scheme, settings.theta, settings.eta, leaf_size, order, settings.lean
+        )
 
 
 def arrange(
@@ -81,8 +84,9 @@ def arrange(
 ) -> Layout:
     """Build trees, connectivity and halos. `sources` is a source tree that may be used again."""
     network = call.network
-    ranks = network.gather((max(cloud.counts), cloud.softening.size > 0))
-    most_points, softened = (max(values) for values in zip(*ranks, strict=True))
+    ranks = network.gather((max(cloud.counts), cloud.softening.size > 0, cloud.targets is not None))
+    most_points, softened, separate = (max(values) for values in zip(*ranks, strict=True))
+    settings = replace(settings, separate=separate)
     softening = cloud.softening
     if softened and not softening.size:
         softening = np.zeros(cloud.counts[0])
@@ -93,11 +97,13 @@ def arrange(
     ):
         network.together(lambda: check_size(settings, rule, depth, count, most_points))  # noqa: B023
 
-    if sources is None or sources.depth != settings.source_depth:
+    spare = 1 if settings.crowd < inf else 0
+    if sources is None or not 0 <= sources.depth - settings.source_depth <= spare:
         sources = build_tree(call, cloud.sources, softening, settings.source_depth, settings)
     targets = sources
     if cloud.targets is not None:
         targets = build_tree(call, cloud.targets, NO_SOFTENING, settings.target_depth, settings)
+    settings = replace(settings, source_depth=sources.depth, target_depth=targets.depth, crowd=inf)
     geometry = connect(call, targets, sources, rule, softened)
     fresh = (sources.scale, targets.scale, _pairs(geometry))
     return Layout(settings, geometry, softening, softened, dipoles, fresh)

@@ -3,9 +3,10 @@
 import os
 from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, log, log2, log10
+from math import ceil, inf, log, log2, log10
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dafmm._harmonics import terms
 from dafmm._options import MAX_ORDER, Options
@@ -17,12 +18,33 @@ ROUNDING = 1e-15
 BINS = 256
 NEVER = 1e300
 ALIKE = 0.85
-POINT_COST = 1.0
+LEAN = 0.25
+POINT_COST = 2.0
 
 # Every far image of a periodic box has a ratio R / (d - r) below this.
 LATTICE_RATIO = 0.5
 
 DIRECT_SUM = Rule(0.0, np.zeros(2, np.int8), np.full(1, NEVER), NEVER, 0.0)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What the orders must achieve."""
+
+    tolerance: float
+    # Beyond the potential and gradient of charges: one for Hessians, one for dipoles.
+    derivatives: int
+    separate: bool
+
+    @property
+    def goal(self) -> float:
+        """The ratio**order of every pair, calibrated on the errors of perf/accuracy.py."""
+        # At the sources, close neighbours make up much of the field and are summed exactly.
+        return self.tolerance**0.95 if self.separate else min(4.5 * self.tolerance**0.86, 0.2)
+
+    def order(self, ratio: ArrayLike) -> np.ndarray:
+        order = np.maximum(np.ceil(log(self.goal) / np.log(ratio)), 2)
+        return order.astype(int) + 2 * self.derivatives
 
 
 @dataclass(frozen=True)
@@ -40,7 +62,13 @@ class Settings:
     thrifty: bool
     # How many point pairs an M2L is worth, against one set of charges.
     m2l_weight: float = 1.0
+    # How far a split may lean from the median; only where eta and the leaves were left open.
+    lean: float = 0.0
+    # A leaning tree is made deeper if the average point shares its leaf with more than this.
+    crowd: float = inf
     direct: bool = False
+    # Whether any rank has targets apart from its sources.
+    separate: bool = False
 
 
 def choose(
@@ -52,14 +80,13 @@ def choose(
     given = (options.theta, options.eta, options.levels, options.leaf_size, options.order)
     if options.classic:
         theta = options.theta or 0.5
-        order = _classic_order(options, theta, tolerance, 0)
+        order = order_from_bound(theta, tolerance) if options.order is None else options.order
         leaf_size = 4.0 * (order + 3) ** 1.25
     else:
         theta = options.theta or float(np.interp(digits, [2, 6, 15], [0.7, 0.6, 0.5]))
-        order = _tight_order(theta, tolerance, 0) if options.order is None else options.order
         leaf_size = float(np.interp(digits, [2, 6, 15], [24, 50, 250]))
         if options.order is not None:
-            leaf_size = 8 + 2.0 * order**1.4
+            leaf_size = 8 + 2.0 * options.order**1.4
     # Several sets share P2P's distances, but each has its own expansions.
     m2l_weight = min(sets, 8) ** 0.4
     leaf_size *= m2l_weight
@@ -69,6 +96,7 @@ def choose(
     few &= min(sources, targets) <= 8 * leaf_size or max(sources, targets) <= 100 * leaf_size
     if few and alone and options.period is None and given.count(None) == len(given):
         return all_direct(options)
+    leaning = not options.classic and given[1:4].count(None) == 3
     return Settings(
         classic=options.classic,
         theta=theta,
@@ -78,6 +106,8 @@ def choose(
         tolerance=tolerance,
         thrifty=options.theta is None,
         m2l_weight=m2l_weight,
+        lean=LEAN if leaning else 0.0,
+        crowd=1.6 * leaf_size if leaning else inf,
     )
 
 
@@ -99,17 +129,16 @@ def _depth(options: Options, count: int, best_leaf_size: float) -> int:
 def make_rule(options: Options, settings: Settings, dipoles: bool) -> Rule:
     if settings.direct:
         return DIRECT_SUM
-    # The calibration is for potential and gradient; each further derivative loses digits.
-    derivatives = options.hessian + dipoles
-    least_ratio = 0.0 if options.period is None else LATTICE_RATIO
-    if settings.classic:
-        theta = max(settings.theta, least_ratio)
-        order = _classic_order(options, theta, settings.tolerance, derivatives)
-        return fixed_order_rule(settings.theta, min(order, MAX_ORDER), NEVER, 0.0)
+    if options.order is not None and settings.classic:
+        return fixed_order_rule(settings.theta, options.order, NEVER, 0.0)
     if options.order is not None:
         return fixed_order_rule(settings.theta, options.order, POINT_COST, ALIKE)
-    weight = settings.m2l_weight * settings.thrifty
-    return _tight_rule(settings.theta, least_ratio, settings.tolerance, derivatives, weight)
+    aim = Aim(settings.tolerance, options.hessian + dipoles, settings.separate)
+    # The tree's expansions also serve the far images of a periodic box.
+    hardest = settings.theta if options.period is None else max(settings.theta, LATTICE_RATIO)
+    if settings.classic:
+        return fixed_order_rule(settings.theta, _classic_order(options, hardest, aim), NEVER, 0.0)
+    return _tight_rule(settings.theta, hardest, aim, settings.m2l_weight * settings.thrifty)
 
 
 def fixed_order_rule(theta: float, order: int, point_cost: float, alike: float) -> Rule:
@@ -122,45 +151,27 @@ def order_from_bound(theta: float, tolerance: float) -> int:
     return max(0, ceil(log(tolerance * (1 - theta) ** 2 / constant) / log(theta)) - 1)
 
 
-def _classic_order(options: Options, theta: float, tolerance: float, derivatives: int) -> int:
-    if options.order is not None:
-        return options.order
+def _classic_order(options: Options, theta: float, aim: Aim) -> int:
     if (needed := order_from_bound(theta, max(options.tol, ROUNDING))) > MAX_ORDER:
         raise ValueError(
             f"theta={theta} and tol={options.tol} need order {needed} in the classic scheme, and "
             f"the limit is {MAX_ORDER}: lower theta, raise tol, or give the order"
         )
-    # With a small theta the bound allows orders that leave the gradient too few terms.
-    return (
-        max(order_from_bound(theta, tolerance), _tight_order(theta, tolerance, 0)) + 2 * derivatives
-    )
-
-
-def _tight_order(ratio: float, tolerance: float, derivatives: int) -> int:
-    return int(_tight_orders(np.array(ratio), tolerance, derivatives))
-
-
-def _tight_orders(ratios: np.ndarray, tolerance: float, derivatives: int) -> np.ndarray:
-    """The order for a pair, calibrated on measured errors; see perf/accuracy.py."""
-    goal = CALIBRATION[0] * tolerance ** CALIBRATION[1]
-    return np.ceil(np.log(goal) / np.log(ratios) + CALIBRATION[2] + CALIBRATION[3] * derivatives)
-
-
-CALIBRATION = [3.0, 0.85, 0.0, 2.0]
+    # The bound is for the potential of charges. With a small theta it leaves too few terms for
+    # their derivatives.
+    order = max(order_from_bound(theta, aim.tolerance), 2) + 2 * aim.derivatives
+    return min(order, MAX_ORDER)
 
 
 @lru_cache(maxsize=64)
-def _tight_rule(
-    theta: float, least_ratio: float, tolerance: float, derivatives: int, m2l_weight: float
-) -> Rule:
+def _tight_rule(theta: float, hardest: float, aim: Aim, m2l_weight: float) -> Rule:
     upper_edges = np.minimum(np.arange(1, BINS + 2) / BINS, theta)
-    orders = _tight_orders(upper_edges, tolerance, derivatives)
+    orders = aim.order(upper_edges)
     if orders.max() > MAX_ORDER:
         # Pairs that no order can serve are refined instead.
-        theta = float(upper_edges[orders <= MAX_ORDER][-1])
-        orders = np.minimum(orders, orders[orders <= MAX_ORDER].max())
-    highest = max(int(orders.max()), _tight_order(max(theta, least_ratio), tolerance, derivatives))
-    costs = m2l_weight * m2l_cost(np.arange(highest + 1))
+        theta = hardest = float(upper_edges[orders <= MAX_ORDER][-1])
+        orders = np.minimum(orders, aim.order(theta))
+    costs = m2l_weight * m2l_cost(np.arange(aim.order(hardest) + 1))
     return Rule(theta, orders.astype(np.int8), costs, POINT_COST, ALIKE)
 
 

@@ -16,6 +16,8 @@ class Parameters(Mapping[str, Any]):
     eta: float
     leaf_size: int
     order: int
+    # How far splits could lean from the median towards the middle, where eta was left open.
+    lean: float = 0.0
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]

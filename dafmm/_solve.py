@@ -17,7 +17,7 @@ from dafmm._parameters import ROUNDING, all_direct, choose
 from dafmm._result import Parameters, Result, Stats
 
 # The estimate rests on a few targets, so it must clear the tolerance by this factor.
-MARGIN = 2.0
+MARGIN = 3.0
 
 
 def solve(

@@ -26,7 +26,7 @@ class Backend:
     """A full set of stages. Those that return nothing add to their last argument."""
 
     name: str
-    build_tree: Callable[[_Array, _Array, int, float, bool], Tree]
+    build_tree: Callable[[_Array, _Array, int, float, bool, float], Tree]
     refit_tree: Callable[[Tree, _Array, _Array], Tree]
     connect: Callable[[Boxes, Boxes, Sequence[Pairs], Rule], Connectivity]
     p2m: Callable[[Tree, _Array, _Array], None]

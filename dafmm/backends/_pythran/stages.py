@@ -32,7 +32,13 @@ class PythranStages:
         self._near_field = levels.kernels("near_field", level)
 
     def build_tree(
-        self, points: np.ndarray, softening: np.ndarray, depth: int, eta: float, classic: bool
+        self,
+        points: np.ndarray,
+        softening: np.ndarray,
+        depth: int,
+        eta: float,
+        classic: bool,
+        lean: float = 0.0,
     ) -> Tree:
         count, boxes = points.shape[1], 2 ** (depth + 1) - 1
         start, stop = np.zeros((2, boxes), np.int64)
@@ -53,7 +59,7 @@ class PythranStages:
             whole = count * (depth - top) <= POINTS_PER_TASK << top or 2**top >= 64 * THREADS.get()
             bottom = depth if whole else top + 1
             roots = range(2**top - 1, 2 ** (top + 1) - 1)
-            settings = (top, bottom, depth, eta, axes, even, odd, arrays)
+            settings = (top, bottom, depth, (float(eta), float(lean)), axes, even, odd, arrays)
             run(self._tree.grow, [(root, *settings) for root in roots])
             top = bottom
         points, order = even[0].reshape(3, count), even[1]

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dafmm._harmonics import derivative, recurrence, swap
+from dafmm._harmonics import degree, derivative, recurrence, swap, terms
 from dafmm.backends._reference.translations import m2l_weights, shift_weights
 
 # Zeros beyond the edge of a matrix, for the square tiles that overhang it.
@@ -42,29 +42,23 @@ def _swap_blocks(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=8)
 def harmonic_tables(order: int) -> tuple[np.ndarray, ...]:
-    """The recurrence's weights, and the three derivatives as sparse matrices.
+    """The recurrence's weights, and the derivatives as the columns and weights of sparse rows.
 
-    Entry i of a derivative links coefficients upper[i] and lower[i]. Those of one axis up to
-    degree n run from ends[axis, 0] to ends[axis, n].
+    Those are [lowering or raising, axis, coefficient, 2], as no row has more than two entries.
     """
     steps = [np.zeros((1, 2))]
     for n in range(1, order + 1):
         of_last, of_second_last, of_sectoral = recurrence(n)
         steps += [np.column_stack([of_last, of_second_last])[n - 1 :], np.array([[of_sectoral, 0]])]
 
-    upper, lower, weights = [], [], []
-    ends = np.zeros((3, order + 1), np.int64)
-    for axis in range(3):
-        for n in range(1, order + 1):
-            row, column = np.nonzero(derivative(n)[axis])
-            upper.append(n * n + row)
-            lower.append((n - 1) ** 2 + column)
-            weights.append(derivative(n)[axis, row, column])
-            ends[axis, n] = len(row)
-    return (
-        np.concatenate(steps).ravel(),
-        np.concatenate(upper).astype(np.int32),
-        np.concatenate(lower).astype(np.int32),
-        np.concatenate(weights),
-        np.cumsum(ends),
-    )
+    columns = np.zeros((2, 3, terms(order), 2), np.int32)
+    weights = np.zeros(columns.shape)
+    for n in range(1, order + 1):
+        lowering = (derivative(n).transpose(0, 2, 1), degree(n - 1), degree(n))
+        raising = (derivative(n), degree(n), degree(n - 1))
+        for way, (matrix, rows, given) in enumerate([lowering, raising]):
+            largest = np.argsort(-np.abs(matrix), axis=2)[:, :, :2]
+            used = slice(largest.shape[2])
+            columns[way, :, rows, used] = given.start + largest
+            weights[way, :, rows, used] = np.take_along_axis(matrix, largest, axis=2)
+    return np.concatenate(steps).ravel(), columns.ravel(), weights.ravel()

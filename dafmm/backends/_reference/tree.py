@@ -8,12 +8,19 @@ from dafmm._structures import LEAF, Tree, generation
 
 
 def build_tree(
-    points: np.ndarray, softening: np.ndarray, depth: int, eta: float, classic: bool
+    points: np.ndarray,
+    softening: np.ndarray,
+    depth: int,
+    eta: float,
+    classic: bool,
+    lean: float = 0.0,
 ) -> Tree:
     """Sort (3, N) points into 2**depth leaves. Within a leaf they keep the caller's order.
 
     A box is split at (1 - eta) * middle + eta * median. A classic box is its cell, and is split
     along x, y and z in turn. A tight one shrinks to its points and is split along its longest axis.
+    With a `lean`, a tight box moves its split from the median towards the middle, until one half
+    has (1 + lean) / 2 of the points. That spares a thin tail from sharing a box with a dense core.
     """
     boxes = 2 ** (depth + 1) - 1
     lower, upper = np.zeros((2, boxes, 3))
@@ -38,12 +45,13 @@ def build_tree(
         middle = (low + high) / 2
         median = middle.copy()
         median[count > 0] = key[ranked[(start[parents] + count // 2)[count > 0]]]
-        plane = np.clip((1 - eta) * middle + eta * median, low, high)
+        plane = middle if lean else np.clip((1 - eta) * middle + eta * median, low, high)
 
         # Points on the plane go to whichever side brings the halves closer to equal.
         below = np.bincount(owner[key < plane[owner]], minlength=len(parents))
         up_to = np.bincount(owner[key <= plane[owner]], minlength=len(parents))
-        cut = start[parents] + np.clip(count // 2, below, up_to)
+        least = (count * ((1 - lean) / 2 if lean else 0.0)).astype(int)
+        cut = start[parents] + np.clip(np.clip(count // 2, below, up_to), least, count - least)
         goes_right = np.empty(len(order), bool)
         goes_right[ranked] = np.arange(len(order)) >= cut[owner]
         order = order[np.lexsort((goes_right, owner))]

@@ -24,6 +24,19 @@ SPLIT_TARGET = 6
 SPLIT_BOTH = 7
 SPLIT_SOURCE = 8
 LISTS = 6
+# Added to a kind that needs a second look. A verdict is a kind plus 16 times an order.
+UNUSUAL = 9
+
+# The rows of `work`, for a batch of candidates.
+BATCH = 136
+DISTANCE = 0
+RADIUS = BATCH
+REACH = 2 * BATCH
+CHILD = 3 * BATCH
+POINT_PAIRS = 4 * BATCH
+BIN = 5 * BATCH
+STRONG = 6 * BATCH
+VERDICT = 7 * BATCH
 
 
 # pythran export descend(int64[], int32[], int, int,
@@ -47,6 +60,7 @@ def descend(
     count, child = sources[3], sources[4]
     room: int = len(count) + 1
     queue = np.empty(room, np.int32)
+    work = np.zeros(VERDICT + BATCH)
     sorted_sources = np.empty((SPLIT_SOURCE + 1) * room, np.int32)
     sorted_orders = np.empty((SPLIT_SOURCE + 1) * room, np.int8)
     ends = np.empty(SPLIT_SOURCE + 1, np.int64)
@@ -73,7 +87,9 @@ def descend(
         for kind in range(SPLIT_SOURCE + 1):
             ends[kind] = kind * room
         while queued:
-            sift(t, queue, queued, targets, sources, rule, sorted_sources, sorted_orders, ends)
+            sift(
+                t, queue, queued, work, targets, sources, rule, sorted_sources, sorted_orders, ends
+            )
             row: int = SPLIT_SOURCE * room
             more: int = enqueue(
                 sorted_sources, row, ends[SPLIT_SOURCE], fanout, child, count, queue, 0
@@ -147,6 +163,7 @@ def sift(
     t: int,
     queue: np.ndarray,
     queued: int,
+    work: np.ndarray,
     targets: tuple,
     sources: tuple,
     rule: tuple,
@@ -154,54 +171,88 @@ def sift(
     sorted_orders: np.ndarray,
     ends: np.ndarray,
 ) -> None:
-    """Sort the candidates of box t by kind. The usual cases are unpredictable, so avoid branches."""
-    theta, orders, m2l_costs, _, alike = rule
-    centre, radius, reaches, count, child, _, _ = sources
+    """Sort the candidates of box t by kind.
+
+    The outcomes are unpredictable and slow to compute, hence short loops with hardly a branch.
+    """
+    centre, radius, reach, count, child, _, _ = sources
+    orders, m2l_costs = rule[1], rule[2]
     x, y, z = targets[0][3 * t], targets[0][3 * t + 1], targets[0][3 * t + 2]
-    radius_t, reach_t, count_t, child_t = targets[1][t], targets[2][t], targets[3][t], targets[4][t]
-    leaf_t: int = int(child_t == LEAF)
-    bins: float = float(len(orders) - 1)
-    for i in range(queued):
-        s: int = int(queue[i])
-        d: float = length(x - centre[3 * s], y - centre[3 * s + 1], z - centre[3 * s + 2])
-        radius_s: float = radius[s]
+    count_t: int = targets[3][t]
+    for first in range(0, queued, BATCH):
+        size: int = min(BATCH, queued - first)
+        for i in range(size):
+            s: int = queue[first + i]
+            dx, dy, dz = x - centre[3 * s], y - centre[3 * s + 1], z - centre[3 * s + 2]
+            work[DISTANCE + i] = dx * dx + dy * dy + dz * dz
+            work[RADIUS + i] = radius[s]
+            work[REACH + i] = reach[s]
+            work[CHILD + i] = child[s]
+            work[POINT_PAIRS + i] = count_t * count[s]
+        compare(targets[1][t], targets[2][t], targets[4][t], rule, work, (size + 7) & -8)
+
+        for i in range(size):
+            order: int = orders[int(work[BIN + i])]
+            m2l: int = int(work[POINT_PAIRS + i] >= m2l_costs[order])
+            kind: int = (1 - m2l) * int(work[STRONG + i])
+            work[VERDICT + i] = kind + 16 * m2l * order
+            if kind > SPLIT_SOURCE:
+                work[VERDICT + i] = unusual(t, queue[first + i], kind, targets, sources, rule)
+        for i in range(size):
+            verdict: int = int(work[VERDICT + i])
+            at: int = ends[verdict & 15]
+            sorted_sources[at] = queue[first + i]
+            sorted_orders[at] = verdict >> 4
+            ends[verdict & 15] = at + 1
+
+
+def compare(
+    radius_t: float, reach_t: float, child_t: int, rule: tuple, work: np.ndarray, size: int
+) -> None:
+    """Fill the rows BIN and STRONG, and leave in POINT_PAIRS what an M2L may cost at most."""
+    theta: float = rule[0]
+    alike: float = rule[4]
+    bins: float = len(rule[1]) - 1
+    leaf_t: float = float(child_t == LEAF)
+    hidden_t: float = float(child_t == HIDDEN)
+    for i in range(size):
+        d: float = np.sqrt(work[DISTANCE + i])
+        radius_s: float = work[RADIUS + i]
+        point_pairs: float = work[POINT_PAIRS + i]
         large: float = max(radius_t, radius_s)
         small: float = min(radius_t, radius_s)
-        reach: float = max(reach_t, reaches[s])
-        leaf_s: int = int(child[s] == LEAF)
-        leaves: int = leaf_t & leaf_s
+        # Truth is 1.0 or 0.0 here, so that products say "and" and the loop has one type.
+        leaf_s: float = truth(work[CHILD + i] == LEAF)
+        weak: float = truth(large + theta * small <= theta * d) * truth(d > 0)
+        weak *= truth(d - large - small >= max(reach_t, work[REACH + i]))
+        split_t: float = (1 - leaf_t) * max(leaf_s, truth(radius_t >= alike * radius_s))
+        split_s: float = (1 - leaf_s) * max(leaf_t, truth(radius_s >= alike * radius_t))
+        strong: float = SPLIT_BOTH + split_s - split_t + leaf_t * leaf_s * (P2P - SPLIT_BOTH)
+        hidden: float = max(split_t * hidden_t, split_s * truth(work[CHILD + i] == HIDDEN))
+        odd: float = leaf_t * truth(radius_t > LOPSIDED * radius_s) + truth(d == 0)
+        odd += leaf_s * truth(radius_s > LOPSIDED * radius_t)
 
-        weak: int = int(large + theta * small <= theta * d) & int(d - large - small >= reach)
-        order: int = int(orders[int(large / max(max(d - small, large), 1e-300) * bins)])
-        m2l: int = weak & (1 - (leaves & int(count_t * count[s] < m2l_costs[order])))
-        split_t: int = (1 - leaf_t) & (leaf_s | int(radius_t >= alike * radius_s))
-        split_s: int = (1 - leaf_s) & (leaf_t | int(radius_s >= alike * radius_t))
-        strong: int = SPLIT_BOTH + split_s - split_t + leaves * (P2P - SPLIT_BOTH)
-        kind: int = (1 - m2l) * strong
-        order *= m2l
+        work[BIN + i] = large / max(max(d - small, large), 1e-300) * bins
+        work[STRONG + i] = strong + hidden * (PENDING - strong) + UNUSUAL * truth(odd > 0)
+        work[POINT_PAIRS + i] = weak * (point_pairs + (1 - leaf_t * leaf_s) * 1e305) + (weak - 1)
 
-        large_t: int = leaf_t & int(radius_t > LOPSIDED * radius_s)
-        large_s: int = leaf_s & int(radius_s > LOPSIDED * radius_t)
-        hidden: int = (split_t & int(child_t == HIDDEN)) | (split_s & int(child[s] == HIDDEN))
-        if int(d == 0) | ((1 - m2l) & (large_t | large_s | hidden)):
-            kind = PENDING if hidden else strong
-            point_order: int = (
-                lopsided(targets, t, sources, s, reach, rule)
-                if large_t
-                else lopsided(sources, s, targets, t, reach, rule)
-                if large_s
-                else -1
-            )
-            order = max(point_order, 0)
-            if d == 0 and large == 0:
-                kind = VOID
-            elif point_order >= 0:
-                kind = M2P if large_t else P2L
 
-        at: int = ends[kind]
-        sorted_sources[at] = s
-        sorted_orders[at] = order
-        ends[kind] = at + 1
+def truth(condition: bool) -> float:
+    return 1.0 if condition else 0.0
+
+
+def unusual(t: int, s: int, kind: int, targets: tuple, sources: tuple, rule: tuple) -> int:
+    """The verdict on a pair that may be void or lopsided."""
+    radius_t: float = targets[1][t]
+    radius_s: float = sources[1][s]
+    reach: float = max(targets[2][t], sources[2][s])
+    if (targets[4][t] == LEAF) & (radius_t > LOPSIDED * radius_s):
+        order: int = lopsided(targets, t, sources, s, reach, rule)
+        return M2P + 16 * order if order >= 0 else kind - UNUSUAL
+    if (sources[4][s] == LEAF) & (radius_s > LOPSIDED * radius_t):
+        order = lopsided(sources, s, targets, t, reach, rule)
+        return P2L + 16 * order if order >= 0 else kind - UNUSUAL
+    return VOID if radius_t + radius_s == 0 else kind - UNUSUAL
 
 
 def lopsided(one: tuple, leaf: int, other: tuple, box: int, reach: float, rule: tuple) -> int:

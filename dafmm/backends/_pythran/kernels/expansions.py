@@ -111,20 +111,18 @@ def differentiate(
     given: int,
     result: int,
 ) -> None:
-    """Add factor * D @ given, or D.T @ given, over degrees up to `order`, to the result."""
-    _, upper, lower, weights, ends = constants
-    stride = len(ends) // 3
-    if raising:
-        for i in range(ends[axis * stride], ends[axis * stride + order]):
-            work[result + upper[i]] += factor * weights[i] * work[given + lower[i]]
-    else:
-        for i in range(ends[axis * stride], ends[axis * stride + order]):
-            work[result + lower[i]] += factor * weights[i] * work[given + upper[i]]
+    """Add factor * D @ given to degrees 0..order of the result, or D.T @ given to those below."""
+    _, columns, weights = constants
+    first: int = (3 * int(raising) + axis) * (len(weights) // 6)
+    for i in range((order + 1) * (order + 1) if raising else order * order):
+        at: int = first + 2 * i
+        one: float = weights[at] * work[given + columns[at]]
+        work[result + i] += factor * (one + weights[at + 1] * work[given + columns[at + 1]])
 
 
 # pythran export expand(int, int, (int64[], int32[], int8[]), bool,
 #     (float64[], float64[], float64[], int), (float64[], int64[], int64[]), (int, int), float64[],
-#     (float64[], int32[], int32[], float64[], int64[]), float64[])
+#     (float64[], int32[], float64[]), float64[])
 def expand(
     first: int,
     last: int,
@@ -208,7 +206,7 @@ def add_lanes(work: np.ndarray, at: int, count: int) -> None:
 
 # pythran export evaluate(int, int, (int64[], int32[], int8[]), bool,
 #     (float64[], float64[], float64[], int), (float64[], int64[], int64[]), (int, int), float64[],
-#     (float64[], int32[], int32[], float64[], int64[]), float64[])
+#     (float64[], int32[], float64[]), float64[])
 def evaluate(
     first: int,
     last: int,
@@ -290,7 +288,7 @@ def combine(work: np.ndarray, middle: int, n: int, series: int, size: int, sums:
         for i in range(CHUNK):
             cosine = work[middle + m * CHUNK + i]
             sine = work[middle - m * CHUNK + i]
-            work[sums + i] += c_0 * cosine + s_0 * sine
-            work[sums + CHUNK + i] += c_1 * cosine + s_1 * sine
-            work[sums + 2 * CHUNK + i] += c_2 * cosine + s_2 * sine
-            work[sums + 3 * CHUNK + i] += c_3 * cosine + s_3 * sine
+            work[sums + i] = work[sums + i] + c_0 * cosine + s_0 * sine
+            work[sums + CHUNK + i] = work[sums + CHUNK + i] + c_1 * cosine + s_1 * sine
+            work[sums + 2 * CHUNK + i] = work[sums + 2 * CHUNK + i] + c_2 * cosine + s_2 * sine
+            work[sums + 3 * CHUNK + i] = work[sums + 3 * CHUNK + i] + c_3 * cosine + s_3 * sine

@@ -8,7 +8,7 @@ A cloud is (points, softening, start, stop). A shape is (sets, rows of strength,
 
 import numpy as np
 
-from .pair_loops import BLOCK, GROUP, TABLE_ROWS, charges_on_two, general_on_group
+from .pair_loops import BLOCK, GROUP, TABLE_ROWS, general_on_group, plain_charges
 from .rows import add, clear
 
 VECTOR = 8
@@ -88,7 +88,7 @@ def p2p(
 def block_size(shape: tuple, general: bool) -> int:
     """A block's rows are x, y, z, softening, the strengths, the reactions, and the tables."""
     sets, rows, components = shape
-    return BLOCK * (4 + sets * (rows + components) + (GROUP * TABLE_ROWS if general else 3))
+    return BLOCK * (4 + sets * (rows + components) + (GROUP * TABLE_ROWS if general else 5))
 
 
 def assign_slots(
@@ -161,10 +161,7 @@ def meet(
                 targets, i, first, last, mutual, shape, table_rows, strengths, block, size, sums
             )
     else:
-        for i in range(first, last, 2):
-            charges_on_two(
-                targets[0], i, first, last, mutual, components, strengths, block, size, sums
-            )
+        plain_charges(targets[0], first, last, mutual, components, strengths, block, size, sums)
 
 
 def scatter(

@@ -5,8 +5,11 @@ Both add to sums[target, set, component] and, if mutual, to the block's rows of 
 
 import numpy as np
 
-BLOCK = 384
+BLOCK = 448
 GROUP = 4
+
+# For plain charges, two rows of 1/r follow the four of reactions.
+INVERSES = 9 * BLOCK
 
 # Added to every squared distance: it changes none but zero, whose root it keeps invertible.
 TINY = 1e-150
@@ -18,9 +21,8 @@ RADIAL = 24
 TABLE_ROWS = 27
 
 
-def charges_on_two(
+def plain_charges(
     points: np.ndarray,
-    a: int,
     first: int,
     last: int,
     mutual: bool,
@@ -30,61 +32,82 @@ def charges_on_two(
     size: int,
     sums: np.ndarray,
 ) -> None:
-    """Potential and gradient of one set of charges at targets a and a + 1."""
-    n = len(points) // 3
-    b = min(a + 1, last - 1)
-    one = (points[a], points[n + a], points[2 * n + a], charges[a] if mutual else 0.0)
-    two = (points[b], points[n + b], points[2 * n + b], charges[b] if mutual & (b > a) else 0.0)
-    # A literal flag lets the compiler make two loops, each with no branch.
-    if mutual:
-        found = two_targets(one, two, block, size, True)
-    else:
-        found = two_targets(one, two, block, size, False)
-    for c in range(components):
-        sums[(a - first) * components + c] += found[c]
-        sums[(a + 1 - first) * components + c] += found[4 + c]
-
-
-def two_targets(one: tuple, two: tuple, block: np.ndarray, size: int, mutual: bool) -> tuple:
-    xa, ya, za, qa = one
-    xb, yb, zb, qb = two
-    ua = gxa = gya = gza = ub = gxb = gyb = gzb = 0.0
-    # omp simd reduction(+:ua,gxa,gya,gza,ub,gxb,gyb,gzb)
+    """Potential and gradient of one set of charges, two targets at a time."""
+    now = coordinates(points, first, last)
     for j in range(size):
+        invert_distances(now, block, j)
+    for a in range(first, last, 2):
+        after = coordinates(points, a + 2, last)
+        qa: float = charges[a] if mutual else 0.0
+        qb: float = charges[a + 1] if mutual & (a + 1 < last) else 0.0
+        found = two_targets(now, qa, qb, after, a + 2 < last, block, size)
+        for c in range(components):
+            sums[(a - first) * components + c] += found[c]
+            sums[(a + 1 - first) * components + c] += found[4 + c]
+        now = after
+
+
+def coordinates(points: np.ndarray, first: int, last: int) -> tuple:
+    """Those of two targets, with the tile's last standing in for any beyond it."""
+    n: int = len(points) // 3
+    a: int = min(first, last - 1)
+    b: int = min(first + 1, last - 1)
+    return points[a], points[n + a], points[2 * n + a], points[b], points[n + b], points[2 * n + b]
+
+
+def invert_distances(two: tuple, block: np.ndarray, j: int) -> None:
+    """1/r from source j to two targets, which share one division."""
+    dxa: float = block[j] - two[0]
+    dya: float = block[BLOCK + j] - two[1]
+    dza: float = block[2 * BLOCK + j] - two[2]
+    dxb: float = block[j] - two[3]
+    dyb: float = block[BLOCK + j] - two[4]
+    dzb: float = block[2 * BLOCK + j] - two[5]
+    square_a: float = TINY + dxa * dxa + dya * dya + dza * dza
+    square_b: float = TINY + dxb * dxb + dyb * dyb + dzb * dzb
+    ra: float = np.sqrt(square_a)
+    rb: float = np.sqrt(square_b)
+    both: float = 1 / (ra * rb)
+    block[INVERSES + j] = both * rb if square_a > TINY else 0.0
+    block[INVERSES + BLOCK + j] = both * ra if square_b > TINY else 0.0
+
+
+def two_targets(
+    now: tuple, qa: float, qb: float, after: tuple, more: bool, block: np.ndarray, size: int
+) -> tuple:
+    """Sum at two targets while the divider, which is slow, works on the two after them.
+
+    The reactions fit in that time too, so they are formed even where they are not wanted.
+    """
+    xa, ya, za, xb, yb, zb = now
+    ua = gxa = gya = gza = ub = gxb = gyb = gzb = 0.0
+    for j in range(size):
+        over_a: float = block[INVERSES + j]
+        over_b: float = block[INVERSES + BLOCK + j]
+        if more:
+            invert_distances(after, block, j)
+        q: float = block[4 * BLOCK + j]
+        cube_a: float = over_a * over_a * over_a
+        cube_b: float = over_b * over_b * over_b
         dxa: float = block[j] - xa
         dya: float = block[BLOCK + j] - ya
         dza: float = block[2 * BLOCK + j] - za
         dxb: float = block[j] - xb
         dyb: float = block[BLOCK + j] - yb
         dzb: float = block[2 * BLOCK + j] - zb
-        q: float = block[4 * BLOCK + j]
-        square_a: float = TINY + dxa * dxa + dya * dya + dza * dza
-        square_b: float = TINY + dxb * dxb + dyb * dyb + dzb * dzb
-        # The divider is the bottleneck, so the two targets share one division.
-        ra: float = np.sqrt(square_a)
-        rb: float = np.sqrt(square_b)
-        both: float = 1 / (ra * rb)
-        over_a: float = both * rb if square_a > TINY else 0.0
-        over_b: float = both * ra if square_b > TINY else 0.0
-        cube_a: float = over_a * over_a * over_a
-        cube_b: float = over_b * over_b * over_b
+        pull_a, pull_b, push_a, push_b = q * cube_a, q * cube_b, qa * cube_a, qb * cube_b
         ua += q * over_a
-        ub += q * over_b
-        pull_a = q * cube_a
-        pull_b = q * cube_b
         gxa += pull_a * dxa
         gya += pull_a * dya
         gza += pull_a * dza
+        ub += q * over_b
         gxb += pull_b * dxb
         gyb += pull_b * dyb
         gzb += pull_b * dzb
-        if mutual:
-            push_a = qa * cube_a
-            push_b = qb * cube_b
-            block[5 * BLOCK + j] = block[5 * BLOCK + j] + qa * over_a + qb * over_b
-            block[6 * BLOCK + j] = block[6 * BLOCK + j] - push_a * dxa - push_b * dxb
-            block[7 * BLOCK + j] = block[7 * BLOCK + j] - push_a * dya - push_b * dyb
-            block[8 * BLOCK + j] = block[8 * BLOCK + j] - push_a * dza - push_b * dzb
+        block[5 * BLOCK + j] = block[5 * BLOCK + j] + qa * over_a + qb * over_b
+        block[6 * BLOCK + j] = block[6 * BLOCK + j] - push_a * dxa - push_b * dxb
+        block[7 * BLOCK + j] = block[7 * BLOCK + j] - push_a * dya - push_b * dyb
+        block[8 * BLOCK + j] = block[8 * BLOCK + j] - push_a * dza - push_b * dzb
     return ua, gxa, gya, gza, ub, gxb, gyb, gzb
 
 
@@ -116,10 +139,11 @@ def general_on_group(
         table: int = tables + member * TABLE_ROWS * BLOCK
         h: float = softening[at] if len(softening) else 0.0
         target = (points[at], points[n + at], points[2 * n + at], h)
-        if tabulate(target, block, size, table) > 0:
-            radial_factors(target, block, size, table, True)
-        elif highest > 3:
-            radial_factors(target, block, size, table, False)
+        close: float = tabulate(target, block, size, table)
+        if highest > 3:
+            radial_factors(target, block, size, table)
+        if close > 0:
+            soften(target, block, size, table)
         if highest > 3:
             higher_derivatives(block, size, table, highest > 9)
 
@@ -153,26 +177,45 @@ def tabulate(target: tuple, block: np.ndarray, size: int, table: int) -> float:
     """1/r and its gradient. Returns how many sources are within a softening length."""
     x, y, z, h = target
     close = 0.0
-    # omp simd reduction(+:close)
+    # omp simd
     for j in range(size):
         dx: float = x - block[j]
         dy: float = y - block[BLOCK + j]
         dz: float = z - block[2 * BLOCK + j]
         square: float = TINY + dx * dx + dy * dy + dz * dz
-        r: float = np.sqrt(square)
-        over: float = 1 / r if square > TINY else 0.0
+        over: float = 1 / np.sqrt(square) if square > TINY else 0.0
         slope = -over * over * over
         block[table + j] = over
         block[table + BLOCK + j] = slope * dx
         block[table + 2 * BLOCK + j] = slope * dy
         block[table + 3 * BLOCK + j] = slope * dz
-        close += 1.0 if r < max(h, block[3 * BLOCK + j]) else 0.0
+    for j in range(size):
+        close += 1.0 if block[table + j] * max(h, block[3 * BLOCK + j]) > 1 else 0.0
     return close
 
 
-def radial_factors(target: tuple, block: np.ndarray, size: int, table: int, soft: bool) -> None:
+def radial_factors(target: tuple, block: np.ndarray, size: int, table: int) -> None:
     """With D = 1/r d/dr: the unit vector, and D f, r D^2 f and r^3 D^3 f of the kernel f."""
-    x, y, z, h_target = target
+    x, y, z, _ = target
+    # omp simd
+    for j in range(size):
+        dx: float = x - block[j]
+        dy: float = y - block[BLOCK + j]
+        dz: float = z - block[2 * BLOCK + j]
+        over: float = block[table + j]
+        cube: float = over * over * over
+        block[table + UNIT * BLOCK + j] = dx * over
+        block[table + (UNIT + 1) * BLOCK + j] = dy * over
+        block[table + (UNIT + 2) * BLOCK + j] = dz * over
+        block[table + DISTANCE * BLOCK + j] = (dx * dx + dy * dy + dz * dz) * over
+        block[table + RADIAL * BLOCK + j] = -cube
+        block[table + (RADIAL + 1) * BLOCK + j] = 3 * cube * over
+        block[table + (RADIAL + 2) * BLOCK + j] = -15 * cube * over
+
+
+def soften(target: tuple, block: np.ndarray, size: int, table: int) -> None:
+    """Within the softening length h, put the spline in v = r / h in the place of 1/r."""
+    x, y, z, own_length = target
     # omp simd
     for j in range(size):
         dx: float = x - block[j]
@@ -180,40 +223,38 @@ def radial_factors(target: tuple, block: np.ndarray, size: int, table: int, soft
         dz: float = z - block[2 * BLOCK + j]
         over: float = block[table + j]
         r: float = (dx * dx + dy * dy + dz * dz) * over
-        first: float = -over * over * over
-        second: float = -3 * first * over
-        third: float = -5 * second
-        if soft:
-            h: float = max(h_target, block[3 * BLOCK + j])
-            within = (r < h) & (r > 0)
-            g: float = 1 / (h if within else 1.0)
-            v: float = r * g if within else 1.0
-            w: float = h * over if within else 1.0
-            core = v < 0.5
-            f_in = 14 / 5 + v * v * (-16 / 3 + v * v * (48 / 5 - 32 / 5 * v))
-            f_out = (
-                16 / 5 - w * (1 / 15) + v * v * (-32 / 3 + v * (16 + v * (32 / 15 * v - 48 / 5)))
-            )
-            first_in = -32 / 3 + v * v * (192 / 5 - 32 * v)
-            first_out = w * w * w * (1 / 15) - 64 / 3 + v * (48 + v * (32 / 3 * v - 192 / 5))
-            second_in = v * (384 / 5 - 96 * v)
-            second_out = 48 - w * w * w * w * (1 / 5) + v * (32 * v - 384 / 5)
-            third_in = -96 * v * v
-            third_out = w * w * w * w - 48 + 32 * v * v
-            first = (first_in if core else first_out) * (g * g * g) if within else first
-            second = (second_in if core else second_out) * (g * g * g * g) if within else second
-            third = (third_in if core else third_out) * (g * g * g * g) if within else third
-            block[table + j] = (f_in if core else f_out) * g if within else over
-            block[table + BLOCK + j] = first * dx
-            block[table + 2 * BLOCK + j] = first * dy
-            block[table + 3 * BLOCK + j] = first * dz
-        block[table + UNIT * BLOCK + j] = dx * over
-        block[table + (UNIT + 1) * BLOCK + j] = dy * over
-        block[table + (UNIT + 2) * BLOCK + j] = dz * over
-        block[table + DISTANCE * BLOCK + j] = r
+        h: float = max(max(own_length, block[3 * BLOCK + j]), r + TINY)
+        g: float = 1 / h if over > 0 else 0.0
+        v: float = r * g
+        w: float = h * over if v >= 0.5 else 0.0
+        f_in: float = 14 / 5 + v * v * (-16 / 3 + v * v * (48 / 5 - 32 / 5 * v))
+        f_out: float = (
+            16 / 5 - w * (1 / 15) + v * v * (v * (16 + v * (32 / 15 * v - 48 / 5)) - 32 / 3)
+        )
+        first_in: float = -32 / 3 + v * v * (192 / 5 - 32 * v)
+        first_out: float = w * w * w * (1 / 15) - 64 / 3 + v * (48 + v * (32 / 3 * v - 192 / 5))
+        second_in: float = v * (384 / 5 - 96 * v)
+        second_out: float = 48 - w * w * w * w * (1 / 5) + v * (32 * v - 384 / 5)
+        third_in: float = -96 * v * v
+        third_out: float = w * w * w * w - 48 + 32 * v * v
+
+        cube: float = over * over * over
+        f: float = piece(v, h > r, f_in, f_out, g, over)
+        first: float = piece(v, h > r, first_in, first_out, g * g * g, -cube)
+        second: float = piece(v, h > r, second_in, second_out, g * g * g * g, 3 * cube * over)
+        third: float = piece(v, h > r, third_in, third_out, g * g * g * g, -15 * cube * over)
+        block[table + j] = f
+        block[table + BLOCK + j] = first * dx
+        block[table + 2 * BLOCK + j] = first * dy
+        block[table + 3 * BLOCK + j] = first * dz
         block[table + RADIAL * BLOCK + j] = first
         block[table + (RADIAL + 1) * BLOCK + j] = second
         block[table + (RADIAL + 2) * BLOCK + j] = third
+
+
+def piece(v: float, within: bool, inner: float, outer: float, unit: float, plain: float) -> float:
+    spline: float = (inner if v < 0.5 else outer) * unit
+    return spline if within else plain
 
 
 def higher_derivatives(block: np.ndarray, size: int, table: int, third: bool) -> None:
@@ -254,7 +295,6 @@ def weigh(
 ) -> tuple:
     """One derivative times one row of strengths, for the group and back from it."""
     sum_0 = sum_1 = sum_2 = sum_3 = 0.0
-    # omp simd reduction(+:sum_0,sum_1,sum_2,sum_3)
     for j in range(size):
         t_0 = block[table + j]
         t_1 = block[table + TABLE_ROWS * BLOCK + j]

@@ -2,15 +2,17 @@
 
 import numpy as np
 
+BATCH = 256
 
-# pythran export grow(int, int, int, int, float, int64[], (float64[], int64[]),
+
+# pythran export grow(int, int, int, int, (float, float), int64[], (float64[], int64[]),
 #                     (float64[], int64[]), (int64[], int64[], float64[], float64[]))
 def grow(
     root: int,
     top: int,
     bottom: int,
     depth: int,
-    eta: float,
+    blend: tuple,
     axes: np.ndarray,
     even: tuple,
     odd: tuple,
@@ -18,6 +20,7 @@ def grow(
 ) -> None:
     """Split `root`, of generation `top`, down to generation `bottom`.
 
+    `blend` is (eta, lean).
     Each split moves points and their order between two buffers; generation `depth` lands in `even`.
     `axes` is the classic scheme's cycle, with -1 for the longest axis, or empty for the tight one.
     """
@@ -28,9 +31,9 @@ def grow(
         box, generation = todo.pop()
         axis: int = axes[generation % 3] if len(axes) else -1
         if (depth - generation) % 2 == 0:
-            split(box, axis, eta, len(axes) > 0, even, odd, boxes, scratch)
+            split(box, axis, blend, len(axes) > 0, even, odd, boxes, scratch)
         else:
-            split(box, axis, eta, len(axes) > 0, odd, even, boxes, scratch)
+            split(box, axis, blend, len(axes) > 0, odd, even, boxes, scratch)
         if generation + 1 < bottom:
             todo.append((2 * box + 2, generation + 1))
             todo.append((2 * box + 1, generation + 1))
@@ -39,7 +42,7 @@ def grow(
 def split(
     box: int,
     axis: int,
-    eta: float,
+    blend: tuple,
     classic: bool,
     old: tuple,
     new: tuple,
@@ -59,15 +62,17 @@ def split(
     low: float = lower[3 * box + axis]
     high: float = upper[3 * box + axis]
     middle: float = (low + high) / 2
-    median: float = select(points, keys, count, count // 2, scratch) if count and eta else middle
+    eta: float = 0.0 if blend[1] else blend[0]
+    median: float = select(points, keys, count, count // 2, scratch) if count * eta else middle
     plane: float = min(max((1 - eta) * middle + eta * median, low), high)
 
-    below: int = 0
-    up_to: int = 0
-    for i in range(count):
-        below += int(points[keys + i] < plane)
-        up_to += int(points[keys + i] <= plane)
-    left_count: int = min(max(count // 2, below), up_to)
+    below: int = count_below(points, keys, count, plane)
+    up_to: int = count_up_to(points, keys, count, plane) if below < count // 2 else below
+    least: int = int(count * ((1 - blend[1]) / 2)) if blend[1] else 0
+    left_count: int = min(max(min(max(count // 2, below), up_to), least), count - least)
+    if (left_count < below) | (left_count > up_to):
+        plane = select(points, keys, count, left_count, scratch)
+        below = count_below(points, keys, count, plane)
     partition(old, new, keys, start[box], count, plane, left_count, left_count - below)
 
     left, right = 2 * box + 1, 2 * box + 2
@@ -84,6 +89,20 @@ def split(
         lower[3 * right + axis] = plane
     else:
         bounds(left, right + 1, new[0], boxes)
+
+
+def count_below(values: np.ndarray, first: int, count: int, limit: float) -> int:
+    found: int = 0
+    for i in range(count):
+        found += int(values[first + i] < limit)
+    return found
+
+
+def count_up_to(values: np.ndarray, first: int, count: int, limit: float) -> int:
+    found: int = 0
+    for i in range(count):
+        found += int(values[first + i] <= limit)
+    return found
 
 
 def select(values: np.ndarray, first: int, count: int, rank: int, scratch: np.ndarray) -> float:
@@ -137,18 +156,24 @@ def partition(
     n: int = len(order)
     left: int = first
     right: int = first + left_count
-    for i in range(count):
-        key: float = points[keys + i]
-        tie: int = int(key == plane)
-        goes_left: int = int(key < plane) | (tie & int(ties_left > 0))
-        ties_left -= tie
-        to: int = right + ((left - right) & -goes_left)
-        left += goes_left
-        right += 1 - goes_left
-        new_points[to] = points[first + i]
-        new_points[n + to] = points[n + first + i]
-        new_points[2 * n + to] = points[2 * n + first + i]
-        new_order[to] = order[first + i]
+    # Places first, then moves: on some CPUs no load passes a store whose address is unknown.
+    places = np.empty(min(count, BATCH), np.int64)
+    for at in range(first, first + count, BATCH):
+        size: int = min(BATCH, first + count - at)
+        for i in range(size):
+            key: float = points[keys - first + at + i]
+            tie: int = int(key == plane)
+            goes_left: int = int(key < plane) | (tie & int(ties_left > 0))
+            ties_left -= tie
+            places[i] = right + ((left - right) & -goes_left)
+            left += goes_left
+            right += 1 - goes_left
+        for i in range(size):
+            to: int = places[i]
+            new_points[to] = points[at + i]
+            new_points[n + to] = points[n + at + i]
+            new_points[2 * n + to] = points[2 * n + at + i]
+            new_order[to] = order[at + i]
 
 
 # pythran export bounds(int, int, float64[], (int64[], int64[], float64[], float64[]))
