@@ -83,8 +83,10 @@ def choose(
         order = order_from_bound(theta, tolerance) if options.order is None else options.order
         leaf_size = 4.0 * (order + 3) ** 1.25
     else:
-        theta = options.theta or float(np.interp(digits, [2, 6, 15], [0.7, 0.6, 0.5]))
-        leaf_size = float(np.interp(digits, [2, 6, 15], [24, 50, 250]))
+        theta = options.theta or float(
+            np.interp(digits, [1, 3, 6, 12, 15], [0.72, 0.6, 0.52, 0.44, 0.42])
+        )
+        leaf_size = float(np.interp(digits, [1, 3, 6, 12, 15], [26, 36, 54, 115, 160]))
         if options.order is not None:
             leaf_size = 8 + 2.0 * options.order**1.4
     # Several sets share P2P's distances, but each has its own expansions.

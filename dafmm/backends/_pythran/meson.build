@@ -46,9 +46,12 @@ else
   # Every backend and level must find the same trees and lists, so those fuse no multiply-add.
   exact = ['-ffp-contract=off', '-ffinite-math-only', '-fno-signed-zeros']
   fused = ['-ffp-contract=fast']
+  # P2P's sums may be taken lane by lane, and its loops specialised for their flags.
+  reordered = ['-fassociative-math', '-fno-signed-zeros']
+  reordered += cpp.get_supported_arguments('--param=max-unswitch-insns=1000')
   kernels = {
     'translations': fused,
-    'near_field': fused,
+    'near_field': fused + reordered,
     'expansions': fused,
     'connectivity': exact,
     'tree': exact,

@@ -249,7 +249,13 @@ def evaluate(
                     for row in range(0, rows, 4):
                         coefficients = series + row * size + n * (n + 1)
                         combine(
-                            work, middle_of(n, order), n, coefficients, size, sums + row * CHUNK
+                            work,
+                            middle_of(n, order),
+                            n,
+                            width,
+                            coefficients,
+                            size,
+                            sums + row * CHUNK,
                         )
                 for row in range(sets * components):
                     add(work, sums + row * CHUNK, count, field, row * n_points + at)
@@ -277,18 +283,22 @@ def derive(
             result += size
 
 
-def combine(work: np.ndarray, middle: int, n: int, series: int, size: int, sums: int) -> None:
+def combine(
+    work: np.ndarray, middle: int, n: int, width: int, series: int, size: int, sums: int
+) -> None:
     """Add degree n of four series, `size` apart, to four rows of sums."""
     for m in range(n + 1):
         up, down, twice = series + m, series - m, float(m > 0)
         c_0, c_1, c_2, c_3 = work[up], work[up + size], work[up + 2 * size], work[up + 3 * size]
         s_0, s_1 = twice * work[down], twice * work[down + size]
         s_2, s_3 = twice * work[down + 2 * size], twice * work[down + 3 * size]
-        # omp simd
-        for i in range(CHUNK):
-            cosine = work[middle + m * CHUNK + i]
-            sine = work[middle - m * CHUNK + i]
-            work[sums + i] = work[sums + i] + c_0 * cosine + s_0 * sine
-            work[sums + CHUNK + i] = work[sums + CHUNK + i] + c_1 * cosine + s_1 * sine
-            work[sums + 2 * CHUNK + i] = work[sums + 2 * CHUNK + i] + c_2 * cosine + s_2 * sine
-            work[sums + 3 * CHUNK + i] = work[sums + 3 * CHUNK + i] + c_3 * cosine + s_3 * sine
+        for v in range(0, width, VECTOR):
+            # omp simd
+            for i in range(VECTOR):
+                at: int = sums + v + i
+                cosine: float = work[middle + m * CHUNK + v + i]
+                sine: float = work[middle - m * CHUNK + v + i]
+                work[at] = work[at] + c_0 * cosine + s_0 * sine
+                work[at + CHUNK] = work[at + CHUNK] + c_1 * cosine + s_1 * sine
+                work[at + 2 * CHUNK] = work[at + 2 * CHUNK] + c_2 * cosine + s_2 * sine
+                work[at + 3 * CHUNK] = work[at + 3 * CHUNK] + c_3 * cosine + s_3 * sine
