@@ -79,7 +79,7 @@ def _colour_scale(values: np.ndarray, signed: bool) -> tuple[str, Normalize]:
     low, high = np.quantile(values, [0.002, 0.998], method="nearest")
     weakest, strongest = sorted([abs(low), abs(high)])
     colours = "viridis_r" if low < 0 else "viridis"
-    if 0 < 30 * weakest < strongest:
+    if 0 < 100 * weakest < strongest:
         return colours, SymLogNorm(weakest, vmin=low, vmax=high)
     return colours, Normalize(low, high)
 
@@ -132,7 +132,7 @@ def neighbours(plan: Plan, target: int, ax: Axes | None = None) -> Axes:
         view.rectangles(corners[cut], colour, 0.35, label)
 
     weak = [Kind.M2L, Kind.M2P, Kind.P2L]
-    draw(ancestors, weak, "0.6", "weak, to an ancestor")
+    draw(ancestors, weak, "0.6", "weak, inherited")
     draw(leaf, weak, "C0", "weak")
     draw(leaf, [Kind.P2P, Kind.VOID], "C1", "strong")
     view.rectangles(_corners(tree, np.array([leaf])), "C3", 1.0, "the leaf")
@@ -161,6 +161,7 @@ class _View:
         xlim, ylim = zip(self.lower, self.upper, strict=True)
         xlabel, ylabel = ("xyz"[axis] for axis in self.axes)
         self.ax.set(xlim=xlim, ylim=ylim, xlabel=xlabel, ylabel=ylabel, aspect="equal")
+        self.ax.locator_params(nbins=5)
 
     def rectangles(self, corners: np.ndarray, colour: str, opacity: float, label: str) -> None:
         outlines = corners[:, [[0, 0], [1, 0], [1, 1], [0, 1]], self.axes]
