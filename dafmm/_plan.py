@@ -62,7 +62,9 @@ class Plan:
         settings = call.network.together(lambda: choose(options, options.tol, *cloud.counts, alone))
         sources = None
         if old is not None and not (settings.direct or old.settings.direct):
-            settings = replace(old.settings, target_depth=settings.target_depth)
+            settings = replace(
+                old.settings, target_depth=settings.target_depth, crowd=settings.crowd
+            )
             sources = old.geometry.sources
         self._layout: Layout = arrange(call, cloud, settings, False, sources)
         self._tuner = Tuner() if options.autotune else None

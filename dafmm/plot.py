@@ -116,7 +116,7 @@ def neighbours(plan: Plan, target: int, ax: Axes | None = None) -> Axes:
     position = int(np.argmax(tree.order == _index(target, "target", len(tree.order) - 1)))
     leaf = tree.leaves[np.searchsorted(tree.stop[tree.leaves], position, side="right")]
     ancestors = ((leaf + 1) >> np.arange(1, tree.depth + 1)) - 1
-    parts = [(np.arange(len(tree)), geometry.sources, geometry.lists)]
+    parts: list[Any] = [(np.arange(len(tree)), geometry.sources, geometry.lists)]
     parts += [(h.ibox, h.sources, h.lists) for k in geometry.links for h in (k.weak, k.strong)]
     view = _View(tree.points, ax)
     plane = tree.centre[leaf, view.along]

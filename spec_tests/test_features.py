@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import dafmm
@@ -30,7 +30,6 @@ SOFTENINGS = {
 }
 
 
-@settings(max_examples=25)
 @given(
     strategies.recipes(250),
     strategies.parameters(tol=st.sampled_from([1e-2, 1e-4, 1e-6])),
@@ -53,7 +52,17 @@ def test_every_output_meets_tol(backend, recipe, parameters, kinds, softening, o
     result = dafmm.solve(sources, charges, **keywords, **parameters)
     assert {name: getattr(result, name) is not None for name in outputs} == outputs
     assert_meets(result, expected, parameters["tol"])
-    assert_meets(dafmm.direct(sources, charges, **keywords), expected, 1e-10)
+
+
+@pytest.mark.parametrize("separate", [False, True])
+def test_direct_takes_every_feature(backend, separate):
+    rng = np.random.default_rng(0)
+    sources, dipoles, targets = rng.random((3, 100, 3))
+    charges, lengths = rng.normal(size=(2, 200)).view(complex), rng.random(100) ** 3
+    problem = {"targets": targets if separate else None, "dipoles": dipoles, "softening": lengths}
+    result = dafmm.direct(sources, charges, hessian=True, backend=backend, **problem)
+    for k in range(2):
+        assert_meets(result, exact(sources, charges[k], **problem), 1e-13, k)
 
 
 @pytest.mark.parametrize("scheme", ["tight", "classic"])

@@ -98,7 +98,7 @@ def test_the_longest_box_is_a_row_of_cubes():
     assert relative_error(result.potential, np.full(20, ONE_CHARGE)) <= 1e-6
 
 
-@settings(max_examples=10)
+@settings(max_examples=settings().max_examples // 2)
 @given(
     strategies.recipes(60, [None, "among", "on sources"], RESOLVED_SHAPES).filter(
         lambda recipe: (

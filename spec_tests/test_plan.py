@@ -33,7 +33,7 @@ def assert_identical(result, other):
 
 
 @pytest.mark.filterwarnings("ignore:the estimated error")
-@settings(max_examples=8)
+@settings(max_examples=settings().max_examples // 2)
 @given(strategies.recipes(200), strategies.parameters(tol=st.just(1e-2)))
 def test_a_plan_is_linear_to_rounding_however_loose_its_tol(backend, recipe, parameters):
     sources, charges, targets = recipe.build()
@@ -48,9 +48,11 @@ def test_a_plan_is_linear_to_rounding_however_loose_its_tol(backend, recipe, par
         (-1, plan.evaluate(others, 0.3 * dipoles)),
         (1, plan.evaluate(None, dipoles)),
     ]
+    # Rounding is relative to the sum before anything in it cancels.
+    uncancelled = plan.evaluate(3 * np.abs(charges) + np.abs(others))
     for name in ("potential", "gradient", "hessian"):
         terms = [weight * getattr(part, name) for weight, part in parts]
-        size = sum(np.linalg.norm(term) for term in terms)
+        size = sum(np.linalg.norm(term) for term in [*terms, getattr(uncancelled, name)])
         assert np.linalg.norm(getattr(whole, name) - sum(terms)) <= 1e-13 * size
 
 
