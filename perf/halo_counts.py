@@ -19,6 +19,7 @@ import dafmm
 
 SIDES = [side for side in (2, 3, 4) if side**3 <= WORLD.size]
 PHASES = ("tree", "multipoles", "points")
+BALANCED = 1.2
 PAPERS_POINTS, PAPERS_RANKS = 10**9, 512
 
 
@@ -73,18 +74,20 @@ def halo_bytes(options: argparse.Namespace) -> None:
 
 
 def balance(options: argparse.Namespace) -> None:
-    rounds = [f"round {number}" for number in range(1, options.rounds + 1)]
-    title = f"Busiest rank over idlest: work (direct pairs alone), galaxy of {options.points:,}"
-    heading(title, "ranks", "equal counts", *rounds)
+    title = f"Busiest rank over idlest, galaxy of {options.points:,}"
+    heading(title, "ranks", "work, equal counts", "after each round", "direct pairs alone, at last")
     for side in SIDES:
         with team(side**3) as comm:
             if comm:
-                cells = []
+                history = []
                 solves = balancing(one_cloud("galaxy", options.points, comm), comm)
                 for _, stats in islice(solves, options.rounds + 1):
                     loads = np.array(comm.allgather([work(stats), stats.direct_pairs]))
-                    cells.append("{:.2f} ({:.2f})".format(*loads.max(axis=0) / loads.min(axis=0)))
-                row(comm.size, *cells)
+                    of_work, of_direct = loads.max(axis=0) / loads.min(axis=0)
+                    history.append(f"{of_work:.2f}")
+                    if of_work <= BALANCED and len(history) > 1:
+                        break
+                row(comm.size, history[0], ", ".join(history[1:]), f"{of_direct:.2f}")
 
 
 def projection(options: argparse.Namespace) -> None:
@@ -97,6 +100,7 @@ def projection(options: argparse.Namespace) -> None:
         *(f"N/P = {share:,}" for share in shares),
         "exponent",
         f"projection to {papers_share:,}",
+        "with the exponents 2/3 and 1",
     )
     with team(ranks) as comm:
         if comm:
@@ -107,10 +111,11 @@ def projection(options: argparse.Namespace) -> None:
                 mine = [sum(stats.bytes.values()) / 1e6, work(stats) / 1e9]
                 counts.append(np.max(comm.allgather(mine), axis=0))
             names = ["MB sent", "work, in 10^9 pairs"]
-            for name, values in zip(names, np.transpose(counts), strict=True):
-                power = exponent(shares, values)
-                projected = values[-1] * (papers_share / shares[-1]) ** power
-                row(name, *(f"{value:.3g}" for value in values), f"{power:.2f}", f"{projected:.2g}")
+            for name, values, theory in zip(names, np.transpose(counts), [2 / 3, 1], strict=True):
+                fitted = exponent(shares, values)
+                projected = values[-1] * (papers_share / shares[-1]) ** np.array([fitted, theory])
+                measured = (f"{value:.3g}" for value in values)
+                row(name, *measured, f"{fitted:.2f}", *(f"{value:.3g}" for value in projected))
 
 
 PARTS = {"table": table, "bytes": halo_bytes, "balance": balance, "projection": projection}
@@ -123,7 +128,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="all by default")
     parser.add_argument("--share", type=int, default=100_000, help="the most points a rank")
     parser.add_argument("--points", type=int, default=1_000_000, help="in the galaxy to balance")
-    parser.add_argument("--rounds", type=int, default=4, help="of weighted partition")
+    parser.add_argument("--rounds", type=int, default=8, help="the most weighted partitions")
     options = parser.parse_args()
     if not SIDES:
         parser.error("run this under mpiexec, on at least 8 ranks")

@@ -13,7 +13,7 @@ import dafmm
 WORLD = MPI.COMM_WORLD
 
 # A far pair of boxes takes about as long as this many direct pairs of points, at tol=1e-6.
-FAR_PAIR = 500
+FAR_PAIR = 2000
 
 
 @contextmanager
@@ -54,6 +54,7 @@ def balancing(points: np.ndarray, comm: Any) -> Iterator[tuple[np.ndarray, Any]]
     while True:
         stats = dafmm.solve(points, 1.0, comm=comm, threads=1).stats
         yield points, stats
-        weights *= work(stats) / weights.sum()
+        # A new region gets another tree, so a full correction would overshoot.
+        weights *= (work(stats) / weights.sum()) ** 0.7
         moves = dafmm.mpi.partition(points, comm, weights)
         points, weights = moves.forward(points), moves.forward(weights)

@@ -1,5 +1,7 @@
 """The distributed solve under a real mpiexec. Most of the checks are in ranks/solve.py."""
 
+import re
+
 import pytest
 
 from spec_tests.conftest import BUILT_IN_BACKENDS
@@ -47,6 +49,13 @@ def test_a_short_message_ends_the_job():
     job = run_ranks(2, "-c", program, timeout=60)
     assert job.returncode != 0
     assert "rank 0 sent 16 bytes of points, not 24" in job.stderr
+
+
+def test_the_examples_of_the_manual_run_on_several_ranks():
+    page = (ROOT / "docs" / "distributed.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert blocks
+    output_of(3, "-c", "\n".join(blocks))
 
 
 def test_the_scaling_benchmark_runs():
