@@ -104,7 +104,7 @@ class Tuner:
             # Very poor settings sum nearly all pairs directly, and no single step changes that.
             self._starting = False
             unset = replace(call.options, theta=None, eta=None, levels=None, leaf_size=None)
-            yield choose(unset, unset.tol, *cloud.counts, alone=False)
+            yield choose(unset, layout.settings.tolerance, *cloud.counts, alone=False)
         while self._failures < len(STEPS):
             if self._failures:
                 self._step = (self._step + 1) % len(STEPS)

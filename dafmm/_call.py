@@ -109,7 +109,9 @@ class _Bar:
 
     def __call__(self, stage: str, fraction: float) -> None:
         line = f"\r[{'#' * int(fraction * self.WIDTH):{self.WIDTH}}] {fraction:4.0%} {stage:8}"
-        if line != self._line and (perf_counter() >= self._next or (self._line and stage == "done")):
+        if line != self._line and (
+            perf_counter() >= self._next or (self._line and stage == "done")
+        ):
             self._next, self._line = perf_counter() + (0.1 if self._terminal else 1.0), line
             self._write(line)
 

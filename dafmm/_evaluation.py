@@ -8,11 +8,9 @@ from dafmm._geometry import Geometry
 from dafmm._inputs import Strengths
 from dafmm._layout import Layout
 from dafmm._output import Output, wanted
+from dafmm._parameters import BATCH
 from dafmm._result import Result, Stats
 from dafmm._self_check import Probes
-
-# Real sets that go through the stages together. More would gain little, and cost memory.
-BATCH = 8
 
 
 def agree_on_form(call: Call, strengths: Strengths) -> Strengths:

@@ -68,7 +68,8 @@ def build_tree(
         tree = build(depth)
         counts = tree.count[len(tree) // 2 :]
         crowded = settings.lean and counts @ counts > settings.crowd * counts.sum()
-        return build(depth + 1) if crowded else tree
+        # Leaves that are small on the whole would cost more memory than they save time.
+        return build(depth + 1) if crowded and counts.mean() > 0.55 * settings.crowd else tree
 
 
 def root_pair(targets: Boxes) -> list[Pairs]:

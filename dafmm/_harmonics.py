@@ -68,7 +68,7 @@ def irregular(points: np.ndarray, order: int) -> np.ndarray:
 
 @cache
 def derivative(n: int) -> np.ndarray:
-    """D, (3, 2n + 1, 2n - 1), such that d/d(axis) regular[degree n] = D[axis] @ regular[degree n-1].
+    """D, (3, 2n + 1, 2n - 1), such that d/d(axis) regular[degree n] = D[axis] @ regular[n - 1].
 
     It also gives d/d(axis) irregular[degree n-1] = -D[axis].T @ irregular[degree n].
     """

@@ -10,12 +10,16 @@ from dafmm._result import Result, Stats
 POINTS_PER_TASK = 32_768
 
 # The row of a field that fills each entry of an output.
-ROWS = {"potential": 0, "gradient": [1, 2, 3], "hessian": [[4, 5, 6], [5, 7, 8], [6, 8, 9]]}
+ROWS = {
+    "potential": np.array(0),
+    "gradient": np.array([1, 2, 3]),
+    "hessian": np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]]),
+}
 
 
 def wanted(options: Options, components: int) -> list[str]:
     asked = {"potential": True, "gradient": options.gradient, "hessian": options.hessian}
-    return [name for name in ROWS if asked[name] and np.max(ROWS[name]) < components]
+    return [name for name in ROWS if asked[name] and ROWS[name].max() < components]
 
 
 class Output:
@@ -25,7 +29,7 @@ class Output:
         self._strengths, self._order = strengths, order
         self._shape = (strengths.sets, len(order))
         kind = complex if strengths.is_complex else float
-        self._arrays = {name: np.empty(self._shape + np.shape(ROWS[name]), kind) for name in names}
+        self._arrays = {name: np.empty(self._shape + ROWS[name].shape, kind) for name in names}
         self._bound: np.ndarray | None = None
 
     def store(self, first: int, last: int, field: np.ndarray, bound: np.ndarray | None) -> None:
@@ -60,5 +64,5 @@ class Output:
             arrays["error_bound"] = np.empty(self._shape) if self._bound is None else self._bound
         if not self._strengths.has_set_axis:
             arrays = {name: array[0] for name, array in arrays.items()}
-        optional = (arrays.get(name) for name in ("gradient", "hessian", "error_bound"))
-        return Result(arrays["potential"], *optional, stats=stats)  # type: ignore[misc]
+        gradient, hessian, bound = map(arrays.get, ("gradient", "hessian", "error_bound"))
+        return Result(arrays["potential"], gradient, hessian, bound, stats)

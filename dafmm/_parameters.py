@@ -15,6 +15,9 @@ from dafmm._structures import Rule
 # Asking the expansions for more than this gains nothing on rounding.
 ROUNDING = 1e-15
 
+# Real sets that go through the stages together. More would gain little, and cost memory.
+BATCH = 8
+
 BINS = 256
 NEVER = 1e300
 ALIKE = 0.85
@@ -60,8 +63,8 @@ class Settings:
     tolerance: float
     # Whether weak pairs of leaves are summed directly where that is cheaper.
     thrifty: bool
-    # How many point pairs an M2L is worth, against one set of charges.
-    m2l_weight: float = 1.0
+    # How many real sets of strengths go through the stages together.
+    sets: int = 1
     # How far a split may lean from the median; only where eta and the leaves were left open.
     lean: float = 0.0
     # A leaning tree is made deeper if the average point shares its leaf with more than this.
@@ -72,7 +75,13 @@ class Settings:
 
 
 def choose(
-    options: Options, tolerance: float, sources: int, targets: int, alone: bool, sets: int = 1
+    options: Options,
+    tolerance: float,
+    sources: int,
+    targets: int,
+    alone: bool,
+    sets: int = 1,
+    dipoles: bool = False,
 ) -> Settings:
     """Settings for a rank's numbers of points. `alone` says that there is no other rank."""
     tolerance = min(max(tolerance, ROUNDING), 0.1)
@@ -89,14 +98,16 @@ def choose(
         leaf_size = float(np.interp(digits, [1, 3, 6, 12, 15], [26, 36, 54, 115, 160]))
         if options.order is not None:
             leaf_size = 8 + 2.0 * options.order**1.4
-    # Several sets share P2P's distances, but each has its own expansions.
-    m2l_weight = min(sets, 8) ** 0.4
-    leaf_size *= m2l_weight
+    sets = min(sets, BATCH)
+    if not options.classic:
+        leaf_size *= (
+            _m2l_weight(options, sets, dipoles) * 1.4 ** (options.hessian + dipoles)
+        ) ** 0.5
 
-    # The direct sum wins until each point meets about as many as it would in the FMM.
-    few = sources * targets <= 20 * leaf_size * (sources + targets)
-    few &= min(sources, targets) <= 8 * leaf_size or max(sources, targets) <= 100 * leaf_size
-    if few and alone and options.period is None and given.count(None) == len(given):
+    # Below these sizes the direct sum is the faster.
+    few = sources * targets <= (85 * leaf_size) ** 2 or min(sources, targets) <= 10 * leaf_size
+    left_open = given.count(None) == len(given) and not options.classic
+    if few and left_open and alone and options.period is None:
         return all_direct(options)
     leaning = not options.classic and given[1:4].count(None) == 3
     return Settings(
@@ -107,7 +118,7 @@ def choose(
         target_depth=_depth(options, targets, leaf_size),
         tolerance=tolerance,
         thrifty=options.theta is None,
-        m2l_weight=m2l_weight,
+        sets=sets,
         lean=LEAN if leaning else 0.0,
         crowd=1.6 * leaf_size if leaning else inf,
     )
@@ -140,7 +151,17 @@ def make_rule(options: Options, settings: Settings, dipoles: bool) -> Rule:
     hardest = settings.theta if options.period is None else max(settings.theta, LATTICE_RATIO)
     if settings.classic:
         return fixed_order_rule(settings.theta, _classic_order(options, hardest, aim), NEVER, 0.0)
-    return _tight_rule(settings.theta, hardest, aim, settings.m2l_weight * settings.thrifty)
+    weight = _m2l_weight(options, settings.sets, dipoles) if settings.thrifty else 0.0
+    return _tight_rule(settings.theta, hardest, aim, weight)
+
+
+def _m2l_weight(options: Options, sets: int, dipoles: bool) -> float:
+    """What an M2L costs beside a point pair, over what it does for one set of plain charges."""
+    if sets == 1 and not dipoles and not options.hessian:
+        return 1.0
+    # P2P tabulates the kernel's derivatives once, and weighs them for each set.
+    tables = 1.2 + 2.0 * (options.hessian + dipoles)
+    return sets / (tables + 0.13 * sets * (4 if dipoles else 1) * options.components)
 
 
 def fixed_order_rule(theta: float, order: int, point_cost: float, alike: float) -> Rule:

@@ -18,6 +18,8 @@ from dafmm._result import Result
 
 # Below this an error is rounding, which no order mends.
 NOISE = 1e-14
+# A plan cannot know whether it will get masses, whose field a periodic background mostly cancels.
+PERIODIC_MARGIN = 30
 
 
 class Plan:
@@ -59,7 +61,8 @@ class Plan:
 
     def _start(self, call: Call, cloud: Cloud, old: Layout | None = None) -> None:
         options, alone = call.options, call.network.size == 1
-        settings = call.network.together(lambda: choose(options, options.tol, *cloud.counts, alone))
+        aim = options.tol / (1 if options.period is None else PERIODIC_MARGIN)
+        settings = call.network.together(lambda: choose(options, aim, *cloud.counts, alone))
         sources = None
         if old is not None and not (settings.direct or old.settings.direct):
             settings = replace(

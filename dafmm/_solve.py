@@ -1,6 +1,7 @@
 """The one-call interface."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ from numpy.typing import ArrayLike
 
 from dafmm._call import Call
 from dafmm._entry import calling, checked_cloud, checked_strengths
-from dafmm._evaluation import BATCH, check_finite, evaluate
+from dafmm._evaluation import check_finite, evaluate
 from dafmm._ewald import ewald
 from dafmm._inputs import Strengths
 from dafmm._layout import Cloud, arrange, warn_of_overlap
 from dafmm._output import Output, wanted
-from dafmm._parameters import ROUNDING, all_direct, choose
+from dafmm._parameters import BATCH, ROUNDING, all_direct, choose
 from dafmm._result import Parameters, Result, Stats
 
 # The estimate rests on a few targets, so it must clear the tolerance by this factor.
 MARGIN = 3.0
+# A net charge of up to this many times that of random signs needs no higher orders.
+COHERENCE = 20.0
 
 
 def solve(
@@ -79,22 +82,35 @@ def solve(
         cloud = checked_cloud(call, sources, targets, softening)
         strengths = checked_strengths(call, charges, dipoles, cloud.counts[0])
         sets = max(1, strengths.sets * (1 + strengths.is_complex))
-        aim = options.tol
+        problem = (*cloud.counts, call.network.size == 1, sets, strengths.dipoles is not None)
+        aim = first_aim = options.tol / _cancellation(call, strengths)
         while True:
-            settings = call.network.together(
-                lambda: choose(options, aim, *cloud.counts, call.network.size == 1, sets)  # noqa: B023
-            )
+            settings = call.network.together(partial(choose, options, aim, *problem))
             layout = arrange(call, cloud, settings, strengths.dipoles is not None)
-            if aim == options.tol:
+            if aim == first_aim:
                 warn_of_overlap(call, layout)
             result = evaluate(call, layout, strengths, options.components)
             miss = MARGIN * result.stats.error_estimate / options.tol
             if miss <= 1 or options.order is not None or settings.tolerance <= ROUNDING:
                 break
             # Each further miss cuts deeper, so that rounding is reached in a few tries.
-            aim = settings.tolerance / (4 * miss) * (aim / options.tol) ** 0.5
+            aim = settings.tolerance / (4 * miss) * (aim / first_aim) ** 0.5
             del layout, result
     return result
+
+
+def _cancellation(call: Call, strengths: Strengths) -> float:
+    """By how much to aim below `tol` at the first try, so as to need no second.
+
+    In a periodic box the background cancels the field of the net charge, but not its errors.
+    """
+    if call.options.period is None or strengths.charges is None:
+        return 1.0
+    own = (strengths.charges.sum(axis=1), np.abs(strengths.charges).sum(axis=1), strengths.count)
+    ranks = call.network.gather(own)
+    net, gross, count = (np.sum(parts, axis=0) for parts in zip(*ranks, strict=True))
+    coherence = np.abs(net[gross > 0]) / gross[gross > 0] * count**0.5
+    return max(1.0, float(coherence.max(initial=0)) / COHERENCE)
 
 
 def direct(

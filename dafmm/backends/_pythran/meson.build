@@ -55,11 +55,12 @@ else
     'expansions': fused,
     'connectivity': exact,
     'tree': exact,
+    'bound': fused,
   }
   tools = meson.project_source_root() / 'tools'
   imported = files(
-    'kernels/pair_loops.py', 'kernels/rows.py', '../../_harmonics.py',
-    tools / 'unroll.py', tools / 'pythranrc',
+    'kernels/distances.py', 'kernels/pair_loops.py', 'kernels/rows.py',
+    '../../_harmonics.py', tools / 'unroll.py', tools / 'pythranrc',
   )
 
   foreach kernel, flags : kernels

@@ -9,6 +9,8 @@ A tuple of boxes is (centre, radius, reach, count, child, lower, upper), and a r
 
 import numpy as np
 
+from .distances import distance_to_box
+
 LEAF = -1
 HIDDEN = -2
 LOPSIDED = 2.0
@@ -267,21 +269,6 @@ def lopsided(one: tuple, leaf: int, other: tuple, box: int, reach: float, rule: 
     return -1
 
 
-def distance_to_box(
-    centre: np.ndarray, box: int, lower: np.ndarray, upper: np.ndarray, leaf: int
-) -> float:
-    x, y, z = centre[3 * box], centre[3 * box + 1], centre[3 * box + 2]
-    return length(
-        x - min(max(x, lower[3 * leaf]), upper[3 * leaf]),
-        y - min(max(y, lower[3 * leaf + 1]), upper[3 * leaf + 1]),
-        z - min(max(z, lower[3 * leaf + 2]), upper[3 * leaf + 2]),
-    )
-
-
-def length(x: float, y: float, z: float) -> float:
-    return np.sqrt(x * x + y * y + z * z)
-
-
 # pythran export tally(int64[], int64[])
 def tally(columns: np.ndarray, sizes: np.ndarray) -> None:
     """Add what `descend` found to sizes[list, target box + 1]."""
@@ -310,63 +297,3 @@ def place(
             copy(found_orders, first, size, orders, cursors[cursor])
             cursors[cursor] += size
             first += size
-
-
-# pythran export bound(int, int, (int64[], int32[], int8[]), int,
-#     (float64[], float64[], float64[], int64[], int64[], float64[], float64[]),
-#     (float64[], float64[], float64[], int64[], int64[], float64[], float64[]),
-#     int, float64[], float64[])
-def bound(
-    first: int,
-    last: int,
-    pairs: tuple,
-    kind: int,
-    targets: tuple,
-    sources: tuple,
-    sets: int,
-    sizes: np.ndarray,
-    errors: np.ndarray,
-) -> None:
-    """What the pairs of columns first..last can leave out."""
-    offsets, partners, orders = pairs
-    here, there = targets[0], sources[0]
-    for t in range(first, last):
-        r_t: float = 0.0 if kind == M2P else targets[1][t]
-        for pair in range(offsets[t], offsets[t + 1]):
-            s, p = int(partners[pair]), int(orders[pair])
-            r_s: float = 0.0 if kind == P2L else sources[1][s]
-            if kind == M2P:
-                d: float = distance_to_box(there, s, targets[5], targets[6], t)
-            elif kind == P2L:
-                d = distance_to_box(here, t, sources[5], sources[6], s)
-            else:
-                d = length(
-                    here[3 * t] - there[3 * s],
-                    here[3 * t + 1] - there[3 * s + 1],
-                    here[3 * t + 2] - there[3 * s + 2],
-                )
-            over_t: float = 1 / (d - r_t)
-            over_s: float = 1 / (d - r_s)
-            over_gap: float = 1 / (d - r_t - r_s)
-            of_source: float = power(r_s * over_t, p)
-            of_target: float = power(r_t * over_s, p + 1)
-            charge: float = (of_source * r_s * over_t + of_target) * over_gap
-            dipole: float = (
-                charge + (p + 1) * (of_source * over_t + of_target * over_s)
-            ) * over_gap
-            for k in range(sets):
-                at: int = 2 * (s * sets + k)
-                errors[t * sets + k] += sizes[at] * charge + sizes[at + 1] * dipole
-
-
-def power(base: float, exponent: int) -> float:
-    """base**exponent by squaring, with no branch on the bits."""
-    result = 1.0
-    while exponent >= 64:
-        result *= base
-        exponent -= 1
-    for bit in range(6):
-        used: float = float((exponent >> bit) & 1)
-        result *= used * base + (1 - used)
-        base *= base
-    return result

@@ -84,11 +84,24 @@ def p2p(
     return spilled, spill
 
 
+# pythran export count_partners((int64[], int32[], int8[]), int64[])
+def count_partners(pairs: tuple, counts: np.ndarray) -> np.ndarray:
+    """How many source points each target box meets."""
+    offsets, partners, _ = pairs
+    totals = np.zeros(len(offsets) - 1, np.int64)
+    for box in range(len(totals)):
+        total: int = 0
+        for pair in range(offsets[box], offsets[box + 1]):
+            total += counts[partners[pair]]
+        totals[box] = total
+    return totals
+
+
 # pythran export block_size((int, int, int), bool)
 def block_size(shape: tuple, general: bool) -> int:
     """A block's rows are x, y, z, softening, the strengths, the reactions, and the tables."""
     sets, rows, components = shape
-    return BLOCK * (4 + sets * (rows + components) + (GROUP * TABLE_ROWS if general else 5))
+    return BLOCK * (4 + sets * (rows + components) + (GROUP * TABLE_ROWS + 1 if general else 5))
 
 
 def assign_slots(

@@ -6,7 +6,7 @@ Both add to sums[target, set, component] and, if mutual, to the block's rows of 
 import numpy as np
 
 BLOCK = 448
-GROUP = 4
+GROUP = 8
 
 # For plain charges, two rows of 1/r follow the four of reactions.
 INVERSES = 9 * BLOCK
@@ -19,6 +19,7 @@ UNIT = 20
 DISTANCE = 23
 RADIAL = 24
 TABLE_ROWS = 27
+MEMBER = TABLE_ROWS * BLOCK
 
 
 def plain_charges(
@@ -133,10 +134,11 @@ def general_on_group(
     n = len(points) // 3
     reactions: int = 4 + sets * rows
     tables: int = (reactions + sets * components) * BLOCK
+    own: int = tables + GROUP * MEMBER
     highest = table_rows[len(table_rows) - 1]
     for member in range(GROUP):
         at: int = min(i + member, last - 1)
-        table: int = tables + member * TABLE_ROWS * BLOCK
+        table: int = tables + member * MEMBER
         h: float = softening[at] if len(softening) else 0.0
         target = (points[at], points[n + at], points[2 * n + at], h)
         close: float = tabulate(target, block, size, table)
@@ -156,17 +158,17 @@ def general_on_group(
                 -sign if (derivative > 0) & (derivative < 4) | (derivative > 9) else sign
             )
             for k in range(sets):
-                own: int = (k * rows + row) * n + i
+                first_own: int = (k * rows + row) * n + i
+                for member in range(GROUP):
+                    reacts = mutual & (i + member < last)
+                    block[own + member] = reverse * strengths[first_own + member] if reacts else 0.0
                 found = weigh(
                     block,
                     size,
                     tables + derivative * BLOCK,
                     (4 + k * rows + row) * BLOCK,
                     (reactions + k * components + component) * BLOCK,
-                    reverse * strengths[own] if mutual else 0.0,
-                    reverse * strengths[own + 1] if mutual & (i + 1 < last) else 0.0,
-                    reverse * strengths[own + 2] if mutual & (i + 2 < last) else 0.0,
-                    reverse * strengths[own + 3] if mutual & (i + 3 < last) else 0.0,
+                    own,
                 )
                 for member in range(GROUP):
                     output = ((i + member - first) * sets + k) * components + component
@@ -283,29 +285,30 @@ def higher_derivatives(block: np.ndarray, size: int, table: int, third: bool) ->
 
 
 def weigh(
-    block: np.ndarray,
-    size: int,
-    table: int,
-    strength: int,
-    reaction: int,
-    own_0: float,
-    own_1: float,
-    own_2: float,
-    own_3: float,
+    block: np.ndarray, size: int, table: int, strength: int, reaction: int, own: int
 ) -> tuple:
-    """One derivative times one row of strengths, for the group and back from it."""
-    sum_0 = sum_1 = sum_2 = sum_3 = 0.0
+    """One derivative times one row of strengths, for the group's eight and back from them."""
+    a, b, c, d = block[own], block[own + 1], block[own + 2], block[own + 3]
+    e, f, g, h = block[own + 4], block[own + 5], block[own + 6], block[own + 7]
+    sum_a = sum_b = sum_c = sum_d = sum_e = sum_f = sum_g = sum_h = 0.0
     for j in range(size):
-        t_0 = block[table + j]
-        t_1 = block[table + TABLE_ROWS * BLOCK + j]
-        t_2 = block[table + 2 * TABLE_ROWS * BLOCK + j]
-        t_3 = block[table + 3 * TABLE_ROWS * BLOCK + j]
-        q = block[strength + j]
-        sum_0 += q * t_0
-        sum_1 += q * t_1
-        sum_2 += q * t_2
-        sum_3 += q * t_3
-        block[reaction + j] = (
-            block[reaction + j] + own_0 * t_0 + own_1 * t_1 + own_2 * t_2 + own_3 * t_3
-        )
-    return sum_0, sum_1, sum_2, sum_3
+        q: float = block[strength + j]
+        t_a: float = block[table + j]
+        t_b: float = block[table + MEMBER + j]
+        t_c: float = block[table + 2 * MEMBER + j]
+        t_d: float = block[table + 3 * MEMBER + j]
+        t_e: float = block[table + 4 * MEMBER + j]
+        t_f: float = block[table + 5 * MEMBER + j]
+        t_g: float = block[table + 6 * MEMBER + j]
+        t_h: float = block[table + 7 * MEMBER + j]
+        sum_a += q * t_a
+        sum_b += q * t_b
+        sum_c += q * t_c
+        sum_d += q * t_d
+        sum_e += q * t_e
+        sum_f += q * t_f
+        sum_g += q * t_g
+        sum_h += q * t_h
+        back: float = block[reaction + j] + a * t_a + b * t_b + c * t_c + d * t_d
+        block[reaction + j] = back + e * t_e + f * t_f + g * t_g + h * t_h
+    return sum_a, sum_b, sum_c, sum_d, sum_e, sum_f, sum_g, sum_h

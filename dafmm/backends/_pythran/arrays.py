@@ -1,0 +1,23 @@
+"""Arrays as the kernels take them."""
+
+import numpy as np
+
+from dafmm._structures import Pairs
+
+
+def scratch(size: int) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    storage = np.zeros(size + 8)
+    first = -storage.ctypes.data % 64 // 8
+    return storage[first : first + size]
+
+
+def flat(array: np.ndarray) -> np.ndarray:
+    """A flat view: `ravel` would copy a strided array, and a kernel's results would be lost."""
+    if not array.flags.c_contiguous:
+        raise ValueError("the arrays that pass between stages must be C-contiguous")
+    return array.reshape(-1)
+
+
+def lists(pairs: Pairs) -> tuple[np.ndarray, ...]:
+    return pairs.offsets, pairs.sources, pairs.orders

@@ -1,0 +1,132 @@
+"""The compiled stages that depend on the points alone, and the error bound."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dafmm._execution import THREADS, portions, run, running_total
+from dafmm._structures import Boxes, Connectivity, Kind, Pairs, Rule, Tree
+from dafmm.backends._pythran import levels
+from dafmm.backends._pythran.arrays import flat, lists
+from dafmm.backends._reference.tree import enclose, enclose_again
+
+POINTS_PER_TASK = 200_000
+
+
+class Geometry:
+    def __init__(self, level: str) -> None:
+        self._tree = levels.kernels("tree", level)
+        self._connectivity = levels.kernels("connectivity", level)
+        self._bound = levels.kernels("bound", level)
+
+    def build_tree(
+        self,
+        points: np.ndarray,
+        softening: np.ndarray,
+        depth: int,
+        eta: float,
+        classic: bool,
+        lean: float = 0.0,
+    ) -> Tree:
+        count, boxes = points.shape[1], 2 ** (depth + 1) - 1
+        start, stop = np.zeros((2, boxes), np.int64)
+        lower, upper = np.zeros((2, boxes, 3))
+        stop[0] = count
+        arrays = (start, stop, lower.ravel(), upper.ravel())
+        buffers = [
+            (points.flatten(), np.arange(count)),
+            (np.empty(3 * count), np.empty(count, int)),
+        ]
+        self._tree.bounds(0, 1, buffers[0][0], arrays)
+        even, odd = buffers[depth % 2], buffers[1 - depth % 2]
+        axes = np.where(lower[0] < upper[0], np.arange(3), -1)[: 3 * classic]
+
+        # One generation at a time until there are subtrees enough to share out.
+        top = 0
+        while top < depth:
+            whole = count * (depth - top) <= POINTS_PER_TASK << top or 2**top >= 64 * THREADS.get()
+            bottom = depth if whole else top + 1
+            roots = range(2**top - 1, 2 ** (top + 1) - 1)
+            settings = (top, bottom, depth, (float(eta), float(lean)), axes, even, odd, arrays)
+            run(self._tree.grow, [(root, *settings) for root in roots])
+            top = bottom
+        points, order = even[0].reshape(3, count), even[1]
+        return enclose(points, softening, order, start, stop, lower, upper, classic, self._farthest)
+
+    def refit_tree(self, tree: Tree, points: np.ndarray, softening: np.ndarray) -> Tree:
+        points = points.take(tree.order, axis=1)
+        lower, upper = np.zeros((2, len(tree), 3))
+        arrays = (tree.start, tree.stop, lower.ravel(), upper.ravel())
+        first = len(tree) // 2
+        tasks = portions(running_total(tree.count[first:]), POINTS_PER_TASK)
+        run(self._tree.bounds, [(first + a, first + b, points.ravel(), arrays) for a, b in tasks])
+        self._tree.merge_bounds(arrays)
+        return enclose_again(tree, points, softening, lower, upper, self._farthest)
+
+    def _farthest(
+        self, points: np.ndarray, start: np.ndarray, stop: np.ndarray, centre: np.ndarray
+    ) -> np.ndarray:
+        radius = np.zeros(len(centre))
+        arrays = (points.ravel(), start, stop, centre.ravel(), radius)
+        tasks = portions(running_total(stop - start), 2 * POINTS_PER_TASK)
+        run(self._tree.farthest, [(*task, *arrays) for task in tasks])
+        return radius
+
+    def connect(
+        self, targets: Boxes, sources: Boxes, candidates: Sequence[Pairs], rule: Rule
+    ) -> Connectivity:
+        kernels = self._connectivity
+        settings = (
+            targets.fanout,
+            _geometry(targets),
+            _geometry(sources),
+            (rule.theta, rule.orders, rule.m2l_costs, rule.point_cost, rule.alike),
+        )
+        shares = min(1 + len(targets) // 256, max(16, len(targets) // 4096, 8 * THREADS.get()))
+        found, tasks = [], []
+        for pairs in candidates:
+            columns = np.flatnonzero(pairs.offsets[1:] > pairs.offsets[:-1])
+            runs = np.column_stack([columns, pairs.offsets[columns], pairs.offsets[columns + 1]])
+            pool = pairs.sources
+            if 0 < len(runs) < shares:
+                runs, pool, *finished = kernels.descend(runs.ravel(), pool, shares, *settings)
+                runs = runs.reshape(-1, 3)
+                found.append(finished)
+            step = max(1, -(-len(runs) // (1 + min(shares, len(pool) // 256))))
+            tasks += [(runs[i : i + step].ravel(), pool) for i in range(0, len(runs), step)]
+        run(lambda *task: kernels.descend(*task, 2**40, *settings)[2:], tasks, found.append)
+
+        offsets = np.zeros((Kind.REFINE, len(targets) + 1), np.int64)
+        for finished in found:
+            kernels.tally(finished[0], offsets.ravel())
+        cursors = np.cumsum(offsets)
+        offsets = cursors.reshape(offsets.shape).copy()
+        partners, orders = np.empty(cursors[-1], np.int32), np.empty(cursors[-1], np.int8)
+        while found:
+            kernels.place(*found.pop(), cursors, partners, orders)
+        return Connectivity(
+            *(Pairs(o - o[0], partners[o[0] : o[-1]], orders[o[0] : o[-1]]) for o in offsets)
+        )
+
+    def bound(
+        self,
+        targets: Boxes,
+        sources: Boxes,
+        pairs: Pairs,
+        kind: Kind,
+        sizes: np.ndarray,
+        errors: np.ndarray,
+    ) -> None:
+        arrays = (
+            _geometry(targets),
+            _geometry(sources),
+            sizes.shape[1],
+            flat(sizes),
+            flat(errors),
+        )
+        tasks = portions(pairs.offsets, POINTS_PER_TASK)
+        run(self._bound.bound, [(*t, lists(pairs), int(kind), *arrays) for t in tasks])
+
+
+def _geometry(b: Boxes) -> tuple[np.ndarray, ...]:
+    return flat(b.centre), b.radius, b.reach, b.count, b.child, flat(b.lower), flat(b.upper)

@@ -1,0 +1,75 @@
+"""What each feature costs beside the plain solve: 100,000 points, tol = 1e-6, one thread."""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+from measuring import POINTS, best_times, print_table, problem
+
+import dafmm
+
+rng = np.random.default_rng(7)
+
+
+def beside_plain() -> Iterator[list]:
+    points, charges = problem("cube")
+    solve = partial(dafmm.solve, points, threads=1)
+    jobs = {
+        "plain": partial(solve, charges),
+        "plan.evaluate": partial(dafmm.Plan(points, threads=1).evaluate, charges),
+        "error_bound": partial(solve, charges, error_bound=True),
+        "period": partial(solve, charges, period=1.0),
+        "period, positive masses": partial(solve, np.abs(charges), period=1.0),
+        "8 sets of charges": partial(solve, rng.uniform(-1, 1, (8, POINTS))),
+        "softening 0.005": partial(solve, charges, softening=0.005),
+        "dipoles": partial(solve, charges, dipoles=rng.normal(size=(POINTS, 3))),
+        "hessian": partial(solve, charges, hessian=True),
+    }
+    times = best_times(jobs, 9)
+    for name, time in times.items():
+        yield [name, time, time / times["plain"]]
+
+
+def moves(name: str) -> list:
+    """Random steps of about a hundredth of the spacing in the densest part."""
+    points, _ = problem(name)
+    plan = dafmm.Plan(points, threads=1)
+    walk = cycle(points + np.cumsum(rng.normal(0, 2e-4, (20, POINTS, 3)), axis=0))
+    jobs = {"move": lambda: plan.move(next(walk)), "build": partial(dafmm.Plan, points, threads=1)}
+    move, build = best_times(jobs, 20).values()
+    return [name, 1e3 * move, 1e3 * build, move / build]
+
+
+def memory_of_sets(sets: int, count: int = 20_000) -> float:
+    """The peak of NumPy's arrays, less the results, in MB."""
+    points, charges = problem("cube", count)[0], rng.normal(size=(sets, count))
+    tracemalloc.start()
+    result = dafmm.solve(points, charges, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - result.potential.nbytes - result.gradient.nbytes) / 1e6
+
+
+def resident_over_steps(count: int = 4000) -> list[float]:
+    """The process's size in MB after 100 and after 1,000 steps."""
+    points, charges = problem("cube", count)
+    plan, sizes = dafmm.Plan(points, threads=1, leaf_size=32), []
+    for step in range(1, 1001):
+        points = points + rng.normal(0, 1e-3, points.shape)
+        plan.move(points)
+        plan.evaluate(charges)
+        if step in (100, 1000):
+            with open("/proc/self/status") as status:
+                sizes += [int(line.split()[1]) / 1e3 for line in status if line.startswith("VmRSS")]
+    return sizes
+
+
+if __name__ == "__main__":
+    print("Resident MB after 100 and 1,000 steps: {:.1f}, {:.1f}".format(*resident_over_steps()))
+    print(f"Working MB for 8 and 200 sets: {memory_of_sets(8):.0f}, {memory_of_sets(200):.0f}")
+    print_table(["", "seconds", "over plain"], beside_plain())
+    print_table(
+        ["shape", "move, ms", "build, ms", "ratio"], map(moves, ["cube", "plummer", "galaxy"])
+    )

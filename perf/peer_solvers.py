@@ -1,0 +1,88 @@
+"""The other codes, each as a function from arrays to (seconds, outputs in dafmm's convention)."""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+
+Run = Callable[[np.ndarray, np.ndarray], tuple[float, dict[str, np.ndarray]]]
+
+
+@dataclass(frozen=True)
+class Peer:
+    code: str
+    setting: str
+    # The same accuracy under each tuning that is worth trying; the fastest counts.
+    tunings: list[Run]
+    goal: float
+    positive: bool = False
+
+
+def fmm3dpy(eps: float, points: np.ndarray, charges: np.ndarray) -> tuple[float, dict]:
+    from fmm3dpy import lfmm3d
+
+    started = time.perf_counter()
+    out = lfmm3d(eps=eps, sources=points.T, charges=charges, pg=2)
+    elapsed = time.perf_counter() - started
+    return elapsed, {"potential": 4 * np.pi * out.pot, "gradient": 4 * np.pi * out.grad.T}
+
+
+def pytreegrav(group_size: int, points: np.ndarray, masses: np.ndarray) -> tuple[float, dict]:
+    from pytreegrav import Accel
+
+    accelerations = partial(Accel, method="tree", group_size=group_size)
+    accelerations(points[:2000], masses[:2000])  # Numba compiles on the first call
+    started = time.perf_counter()
+    gradient = accelerations(points, masses)
+    return time.perf_counter() - started, {"gradient": gradient}
+
+
+def exafmm(order: int, leaf: int, points: np.ndarray, charges: np.ndarray) -> tuple[float, dict]:
+    from exafmm import laplace
+
+    def set_up(fmm: object, rows: np.ndarray | slice) -> tuple[float, object]:
+        started = time.perf_counter()
+        sources = laplace.init_sources(points[rows], charges[rows])
+        tree = laplace.setup(sources, laplace.init_targets(points[rows]), fmm)
+        return time.perf_counter() - started, tree
+
+    with tempfile.TemporaryDirectory() as folder:
+        new = partial(laplace.LaplaceFmm, order, leaf, os.path.join(folder, "operators"))
+        # Its setup also computes or loads the operators. The six outermost points have the same
+        # operators and no tree to speak of, so their setup gives the time to leave out.
+        outermost = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])
+        set_up(new(), outermost)
+        operators, _ = set_up(new(), outermost)
+        fmm = new()
+        elapsed, tree = set_up(fmm, slice(None))
+    started = time.perf_counter()
+    values = 4 * np.pi * laplace.evaluate(tree, fmm)
+    elapsed = max(elapsed - operators, 0) + time.perf_counter() - started
+    return elapsed, {"potential": values[:, 0], "gradient": values[:, 1:]}
+
+
+def installed() -> Iterator[Peer]:
+    leaves, groups = (100, 200, 400, 800), (8, 16, 32, 64)
+    peers = {
+        "exafmm": [
+            Peer("exafmm-t", f"P = {p}", [partial(exafmm, p, leaf) for leaf in leaves], 2)
+            for p in (5, 7)
+        ],
+        "fmm3dpy": [
+            Peer("fmm3dpy", "eps = 1e-6", [partial(fmm3dpy, 1e-6)], 15),
+            Peer("fmm3dpy", "eps = 1e-12", [partial(fmm3dpy, 1e-12)], 6),
+        ],
+        "pytreegrav": [
+            Peer("pytreegrav", "theta = 0.7", [partial(pytreegrav, g) for g in groups], 3, True)
+        ],
+    }
+    for module, settings in peers.items():
+        if find_spec(module) is None:
+            print(f"{settings[0].code} is left out: the module {module} cannot be imported.")
+        else:
+            yield from settings

@@ -1,0 +1,133 @@
+"""dafmm against exafmm-t, fmm3dpy and pytreegrav, on one thread and the same points.
+
+For each peer, dafmm runs with its defaults at the loosest `tol`, in steps of half a decade, whose
+measured error is no worse than the peer's in every output. Prints the table and the time per stage,
+and draws docs/images/peers.png.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+from measuring import IMAGES, POINTS, Truth, best_times, print_table, problem
+from peer_solvers import Peer, installed
+
+import dafmm
+
+TOLERANCES = [10 ** (-half / 2) for half in range(2, 28)]
+SHAPES = ("cube", "plummer", "shell")
+MARKERS = {"exafmm-t": "s", "fmm3dpy": "^", "pytreegrav": "D"}
+
+# A peer is timed again, in turn with dafmm, until it has had this long or this many turns.
+PATIENCE, TURNS = 8.0, 7
+
+
+@dataclass(frozen=True)
+class Race:
+    peer: Peer
+    peer_time: float
+    peer_error: float
+    tol: float
+    time: float
+    error: float
+
+
+class Course:
+    """One problem, and dafmm's errors on it."""
+
+    def __init__(self, points: np.ndarray, charges: np.ndarray) -> None:
+        self.points, self.charges, self.truth = points, charges, Truth(points, charges)
+        self._errors: dict[float, dict[str, float]] = {}
+
+    def solve(self, tol: float) -> dafmm.Result:
+        return dafmm.solve(self.points, self.charges, tol=tol, backend="pythran", threads=1)
+
+    def errors(self, tol: float) -> dict[str, float]:
+        if tol not in self._errors:
+            self._errors[tol] = self.truth.errors_of(self.solve(tol))
+        return self._errors[tol]
+
+    def race(self, peer: Peer) -> Race:
+        trials = [(*run(self.points, self.charges), run) for run in peer.tunings]
+        peer_time, outputs, run = min(trials, key=lambda trial: trial[0])
+        theirs = self.truth.errors(**outputs)
+        tol = next(t for t in TOLERANCES if all(self.errors(t)[k] <= e for k, e in theirs.items()))
+        turns = min(TURNS, int(PATIENCE / peer_time))
+        job = {tol: partial(self.solve, tol)}
+        time = best_times(job, max(1, 3 - turns))[tol]
+        for _ in range(turns):
+            peer_time = min(peer_time, run(self.points, self.charges)[0])
+            time = min(time, best_times(job, 1)[tol])
+        ours = max(self.errors(tol)[name] for name in theirs)
+        return Race(peer, peer_time, max(theirs.values()), tol, time, ours)
+
+
+def rows(shape: str, course: Course, peers: list[Peer], axes: plt.Axes) -> Iterator[list]:
+    masses = None
+    for peer in peers:
+        if peer.positive:
+            masses = masses or Course(course.points, np.abs(course.charges))
+        race = (masses if masses and peer.positive else course).race(peer)
+        colour = f"C{1 + list(MARKERS).index(peer.code)}"
+        label = peer.code + (" (masses, gradient)" if peer.positive else "")
+        axes.plot(race.peer_error, race.peer_time, MARKERS[peer.code], color=colour, label=label)
+        yield [
+            f"{peer.code}, {peer.setting}",
+            shape,
+            f"{race.peer_time:.3g} ({race.peer_error:.0e})",
+            f"{race.time:.3g} ({race.error:.0e})",
+            f"{race.tol:.0e}",
+            f"**{race.peer_time / race.time:.1f}**",
+            peer.goal,
+        ]
+    tolerances = TOLERANCES[:24:2]
+    times = best_times({tol: partial(course.solve, tol) for tol in tolerances}, 3)
+    errors = [max(course.errors(tol).values()) for tol in tolerances]
+    axes.loglog(errors, list(times.values()), "o-", color="C0", markersize=4, label="dafmm")
+    axes.set(title=shape, xlabel="measured relative error")
+    axes.invert_xaxis()
+    axes.grid(alpha=0.3)
+
+
+def stage_times(course: Course) -> dict[str, float]:
+    runs = [course.solve(1e-6).stats.seconds for _ in range(5)]
+    return dict(min(runs, key=lambda stages: sum(stages.values())))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--points", type=int, default=POINTS)
+    parser.add_argument("--skip", action="append", default=[], help="a peer's name or setting")
+    parser.add_argument("--plot", default=IMAGES / "peers.png")
+    options = parser.parse_args()
+    peers = [peer for peer in installed() if not {peer.code, peer.setting} & set(options.skip)]
+    courses = {shape: Course(*problem(shape, options.points)) for shape in SHAPES}
+
+    figure, panels = plt.subplots(1, 3, figsize=(10, 3.5), sharey=True, layout="constrained")
+    print_table(
+        ["peer", "points", "its seconds (error)", "dafmm's", "at tol", "times faster", "goal"],
+        (
+            row
+            for shape, axes in zip(SHAPES, panels, strict=True)
+            for row in rows(shape, courses[shape], peers, axes)
+        ),
+    )
+    handles, labels = panels[0].get_legend_handles_labels()
+    legend = dict(zip(labels, handles, strict=True))
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
+    panels[0].set_ylabel(f"seconds, {options.points:,} points, one thread")
+    figure.savefig(options.plot, dpi=110)
+
+    stages = {shape: stage_times(course) for shape, course in courses.items()}
+    names = list(dict.fromkeys(name for times in stages.values() for name in times))
+    print_table(
+        ["ms at tol = 1e-6", *names],
+        ([shape, *(f"{1e3 * t.get(n, 0):.0f}" for n in names)] for shape, t in stages.items()),
+    )
+
+
+if __name__ == "__main__":
+    main()
