@@ -7,7 +7,7 @@ import traceback
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 from zlib import crc32
 
 import numpy as np
@@ -121,9 +121,13 @@ def duplicate(comm: Any) -> Iterator[MpiNetwork]:
         if network.size > 1 and error is not network.shared_error:
             message = f"dafmm: rank {network.rank} failed, which ends the job\n"
             print(traceback.format_exc() + message, end="", file=sys.stderr, flush=True)
-            time.sleep(0.2)  # mpiexec drops the output that it has not yet forwarded
-            comm.Abort(1)
-            os._exit(1)  # MPICH's Abort can return before the process is killed
+            end_job(comm, 1)
         raise
     finally:
         network.comm.Free()
+
+
+def end_job(comm: Any, status: int) -> NoReturn:
+    time.sleep(0.2)  # mpiexec drops the output that it has not yet forwarded
+    comm.Abort(status)
+    os._exit(status)  # MPICH's Abort can return before the process is killed

@@ -1,4 +1,4 @@
-"""Turn one kernel file into C++: transpile.py KERNEL.py OUTPUT.cpp...
+"""Turn one kernel file into C++: transpile.py KERNEL.py LANES OUTPUT.cpp...
 
 Each output is the same code, as the module that the file's name says.
 """
@@ -21,13 +21,13 @@ ROOT = Path(__file__).resolve().parent.parent
 PLACEHOLDER = "dafmm_module_name"
 
 
-def transpile(kernel: Path) -> str:
+def transpile(kernel: Path, lanes: int) -> str:
     # Pythran tests every index for being negative, which stops a loop from vectorising.
     CxxFunction.all_positive = lambda self, node: True
     # It warns that tuple arguments are copies, which is not so of the arrays in them.
     logging.getLogger("pythran").setLevel(logging.ERROR)
     swap = runpy.run_path(str(ROOT / "dafmm" / "_harmonics.py"))["swap"]
-    unrolled = runpy.run_path(str(ROOT / "tools" / "unroll.py"))["source"](swap)
+    unrolled = runpy.run_path(str(ROOT / "tools" / "unroll.py"))["source"](swap, lanes)
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(kernel.parent, folder, dirs_exist_ok=True)
         (Path(folder) / "unrolled.py").write_text(unrolled)
@@ -39,6 +39,6 @@ def transpile(kernel: Path) -> str:
 
 
 if __name__ == "__main__":
-    code = transpile(Path(sys.argv[1]))
-    for output in map(Path, sys.argv[2:]):
+    code = transpile(Path(sys.argv[1]), int(sys.argv[2]))
+    for output in map(Path, sys.argv[3:]):
         output.write_text(code.replace(PLACEHOLDER, output.stem))

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import dafmm
+from dafmm._mpi_network import end_job
 from dafmm._result import Stats
 
 from .console import BAD_INPUT, Status, complain, describe_error
@@ -160,8 +161,7 @@ class Ranks(OneProcess):
             status, message = Status.FAULT, "failed"
             traceback.print_exc()
         complain(f"rank {self.comm.rank}: {message}")
-        time.sleep(0.2)  # mpiexec drops the output that it has not yet forwarded
-        self.comm.Abort(status)
+        end_job(self.comm, status)
 
 
 def _all_arrive(comm: Any, seconds: float) -> bool:

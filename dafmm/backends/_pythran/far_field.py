@@ -118,7 +118,8 @@ class FarField:
     ) -> Callable[[int, int], None]:
         """A function that translates the pairs of a range of columns."""
         order, sets = min(order_of(given), order_of(total)), given.shape[1]
-        tables = translation_tables(capacity(order), kind == _M2L)
+        width = self._translations.matrix_width()
+        tables = translation_tables(capacity(order), kind == _M2L, width)
         boxes = (_expanded(targets, total), _expanded(sources, given))
         arrays = (lists(pairs), order, sets, *boxes, tables)
         size = self._translations.work_size(order)

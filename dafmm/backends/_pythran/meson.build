@@ -1,4 +1,4 @@
-# Each kernel is turned into C++ once, and compiled once for each CPU level.
+# Each kernel is turned into C++, and compiled once for each CPU level.
 
 reason = ''
 if get_option('kernels').disabled()
@@ -58,33 +58,52 @@ else
     'bound': fused,
   }
   tools = meson.project_source_root() / 'tools'
-  imported = files(
-    'kernels/distances.py', 'kernels/pair_loops.py', 'kernels/rows.py',
-    '../../_harmonics.py', tools / 'unroll.py', tools / 'pythranrc',
-  )
+  build_files = files('../../_harmonics.py', tools / 'unroll.py', tools / 'pythranrc')
+  imports = {
+    'translations': ['lanes', 'rotations', 'rows'],
+    'near_field': ['block', 'plain', 'rows', 'tabulated'],
+    'expansions': ['rows'],
+    'connectivity': ['distances'],
+    'bound': ['distances'],
+  }
 
   foreach kernel, flags : kernels
-    outputs = []
-    foreach level : levels.keys()
-      outputs += '_@0@_@1@.cpp'.format(kernel, level.underscorify())
+    imported = []
+    foreach name : imports.get(kernel, [])
+      imported += files('kernels' / name + '.py')
     endforeach
-    sources = custom_target(
-      kernel,
-      input: 'kernels' / kernel + '.py',
-      output: outputs,
-      command: [py, files(tools / 'transpile.py'), '@INPUT@', '@OUTPUT@'],
-      depend_files: imported,
-    )
-    number = 0
-    foreach level : levels.keys()
-      py.extension_module(
-        '_@0@_@1@'.format(kernel, level.underscorify()),
-        sources[number],
-        cpp_args: common + levels[level] + flags,
-        install: true,
-        subdir: 'dafmm/backends/_pythran',
+    # A batch of translations fills one vector. The checked build has the lanes of AVX-512, so that
+    # those can be tested on any CPU.
+    foreach lanes : [4, 8]
+      chosen = []
+      outputs = []
+      foreach level : levels.keys()
+        wide = kernel == 'translations' and level in ['x86-64-v4', 'checked']
+        if lanes == (wide ? 8 : 4)
+          chosen += level
+          outputs += '_@0@_@1@.cpp'.format(kernel, level.underscorify())
+        endif
+      endforeach
+      if chosen == []
+        continue
+      endif
+      sources = custom_target(
+        input: 'kernels' / kernel + '.py',
+        output: outputs,
+        command: [py, files(tools / 'transpile.py'), '@INPUT@', lanes.to_string(), '@OUTPUT@'],
+        depend_files: build_files + imported,
       )
-      number += 1
+      number = 0
+      foreach level : chosen
+        py.extension_module(
+          '_@0@_@1@'.format(kernel, level.underscorify()),
+          sources[number],
+          cpp_args: common + levels[level] + flags,
+          install: true,
+          subdir: 'dafmm/backends/_pythran',
+        )
+        number += 1
+      endforeach
     endforeach
   endforeach
 endif

@@ -7,8 +7,8 @@ import numpy as np
 from dafmm._harmonics import degree, derivative, recurrence, swap, terms
 from dafmm.backends._reference.translations import m2l_weights, shift_weights
 
-# Zeros beyond the edge of a matrix, for the square tiles that overhang it.
-PADDING = 10
+# Rows beyond the last matrix, for the square tiles that overhang it.
+PADDING = 12
 
 
 def capacity(order: int) -> int:
@@ -17,27 +17,40 @@ def capacity(order: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def translation_tables(order: int, far: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """The swap's blocks, their index, the weights along z, and the side of that cube."""
-    # M2L reads weights[m, k, n] as matrices; M2M and L2L run along m.
-    along_z = m2l_weights(order) if far else shift_weights(order).transpose(1, 2, 0)
-    along_z = np.pad(along_z, (0, PADDING))
-    return *_swap_blocks(order), along_z.ravel(), len(along_z)
+def translation_tables(order: int, far: bool, width: int) -> tuple[np.ndarray, ...]:
+    """The swap's blocks and their index, then each m's matrix along z and where it begins."""
+    weights = m2l_weights(order) if far else shift_weights(order)
+    along_z = [weights[m, m:, m:] for m in range(order + 1)]
+    return *_swap_blocks(order, width), *_side_by_side(along_z, width)
 
 
-def _swap_blocks(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """index[n, block] is a block's first row, first column, size, width and place."""
-    index, blocks, place = np.zeros((order + 1, 4, 5), np.int64), [], 0
+def _swap_blocks(order: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """index[n, run] is the run that a block takes to this one, its size, and where it begins."""
+    index, blocks = np.zeros((order + 1, 4, 3), np.int64), []
     for n in range(2, order + 1):
-        # Sines and cosines do not mix, and each takes every other m.
-        for number, (row, end) in enumerate([(0, n), (1, n), (n, 2 * n + 1), (n + 1, 2 * n + 1)]):
-            column = np.abs(swap(n)[row]).argmax()
-            column = row // n * n + (column - row // n * n) % 2
-            block = swap(n)[row:end:2, column:end:2]
-            index[n, number] = row, column, len(block), len(block) + PADDING, place
-            blocks.append(np.pad(block, (0, PADDING)).ravel())
-            place += len(blocks[-1])
-    return np.concatenate(blocks), index.ravel()
+        cosines, sines = np.arange(n, 2 * n + 1), np.arange(n)[::-1]
+        runs = [cosines[::2], cosines[1::2], sines[::2], sines[1::2]]
+        for run, rows in enumerate(runs):
+            given = np.argmax([np.abs(swap(n)[rows[0], columns]).max() for columns in runs])
+            index[n, run, :2] = given, len(rows)
+            blocks.append(swap(n)[np.ix_(rows, runs[given])])
+    table, places = _side_by_side(blocks, width)
+    index[2:, :, 2] = places.reshape(-1, 4)
+    return table, index.ravel()
+
+
+def _side_by_side(squares: list[np.ndarray], width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Square matrices packed into rows of one width, and where each begins."""
+    places, top, left, bottom = [], 0, 0, 0
+    for square in squares:
+        if left + len(square) > width:
+            top, left = bottom, 0
+        places.append((top, left))
+        left, bottom = left + len(square), max(bottom, top + len(square))
+    table = np.zeros((bottom + PADDING, width))
+    for (top, left), square in zip(places, squares, strict=True):
+        table[top : top + len(square), left : left + len(square)] = square
+    return table.ravel(), np.array(places) @ [width, 1]
 
 
 @lru_cache(maxsize=8)

@@ -8,15 +8,17 @@ A cloud is (points, softening, start, stop). A shape is (sets, rows of strength,
 
 import numpy as np
 
-from .pair_loops import BLOCK, GROUP, TABLE_ROWS, general_on_group, plain_charges
+from .block import BLOCK
+from .plain import PLAIN_ROWS, plain_charges
 from .rows import add, clear
+from .tabulated import GROUP, TABLE_ROWS, general_on_group
 
 VECTOR = 8
 
 
 # pythran export p2p(int64[], (int64[], int32[], int8[]), bool,
 #     (float64[], float64[], int64[], int64[]), (float64[], float64[], int64[], int64[]),
-#     (int, int, int), int64[], float64[], float64[], float64[])
+#     (int, int, int), int64[], int, float64[], float64[], float64[])
 def p2p(
     tiles: np.ndarray,
     pairs: tuple,
@@ -25,11 +27,15 @@ def p2p(
     sources: tuple,
     shape: tuple,
     table_rows: np.ndarray,
+    run: int,
     strengths: np.ndarray,
     block: np.ndarray,
     field: np.ndarray,
 ) -> tuple:
-    """Sum at tiles, given as (box, first point, last point). Returns the spill and its boxes."""
+    """Sum at tiles, given as (box, first point, last point). Returns the spill and its boxes.
+
+    A block is filled with at most `run` sources.
+    """
     offsets, partners, _ = pairs
     start, stop = sources[2], sources[3]
     outputs: int = shape[0] * shape[2]
@@ -38,6 +44,7 @@ def p2p(
     spill = np.zeros(outputs * spill_size)
 
     reactions: int = 4 + shape[0] * shape[1]
+    full: int = min(run, BLOCK)
     pieces = np.empty(3 * BLOCK, np.int64)
     for tile in range(0, len(tiles), 3):
         box, first, last = tiles[tile], tiles[tile + 1], tiles[tile + 2]
@@ -49,7 +56,7 @@ def p2p(
             while at < stop[s]:
                 # The tile's own points get their share as targets, so their reactions are dropped.
                 own = mutual & (at < last)
-                size: int = min((last if own else stop[s]) - at, BLOCK - filled)
+                size: int = min((last if own else stop[s]) - at, full - filled)
                 gather(sources, strengths, shape, at, size, block, filled)
                 if mutual and not own:
                     pieces[count] = filled
@@ -58,7 +65,7 @@ def p2p(
                     count += 3
                 at += size
                 filled += size
-                if filled == BLOCK:
+                if filled == full:
                     meet(
                         targets,
                         first,
@@ -71,11 +78,11 @@ def p2p(
                         filled,
                         sums,
                     )
-                    scatter(block, reactions, outputs, pieces, count, spill)
+                    scatter(block, filled, reactions, outputs, pieces, count, spill)
                     filled, count = 0, 0
         if filled:
             meet(targets, first, last, mutual, shape, table_rows, strengths, block, filled, sums)
-            scatter(block, reactions, outputs, pieces, count, spill)
+            scatter(block, filled, reactions, outputs, pieces, count, spill)
 
         if mutual:
             deliver(sums, outputs, last - first, spill, slots[box] - 1 + first - start[box])
@@ -99,9 +106,9 @@ def count_partners(pairs: tuple, counts: np.ndarray) -> np.ndarray:
 
 # pythran export block_size((int, int, int), bool)
 def block_size(shape: tuple, general: bool) -> int:
-    """A block's rows are x, y, z, softening, the strengths, the reactions, and the tables."""
     sets, rows, components = shape
-    return BLOCK * (4 + sets * (rows + components) + (GROUP * TABLE_ROWS + 1 if general else 5))
+    general_rows: int = 4 + sets * (rows + components) + GROUP * TABLE_ROWS + 1
+    return BLOCK * (general_rows if general else PLAIN_ROWS)
 
 
 def assign_slots(
@@ -178,7 +185,13 @@ def meet(
 
 
 def scatter(
-    block: np.ndarray, first_row: int, rows: int, pieces: np.ndarray, count: int, spill: np.ndarray
+    block: np.ndarray,
+    filled: int,
+    first_row: int,
+    rows: int,
+    pieces: np.ndarray,
+    count: int,
+    spill: np.ndarray,
 ) -> None:
     """Move a block's reactions to the spill."""
     n = len(spill) // rows
@@ -192,7 +205,7 @@ def scatter(
                 spill,
                 row * n + pieces[piece + 1],
             )
-        clear(block, reactions, BLOCK)
+        clear(block, reactions, (filled + VECTOR - 1) // VECTOR * VECTOR)
 
 
 def deliver(sums: np.ndarray, rows: int, count: int, total: np.ndarray, first: int) -> None:

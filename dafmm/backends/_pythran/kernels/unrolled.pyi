@@ -2,19 +2,23 @@
 import numpy as np
 
 LANES: int
+WIDTH: int
 LARGEST_SQUARE: int
 LARGEST_TILT: int
 
 def square(
-    side: int,
-    work: np.ndarray,
-    to: int,
-    to_step: int,
-    of: int,
-    of_step: int,
-    curve: int,
-    weights: np.ndarray,
-    first: int,
-    width: int,
+    side: int, work: np.ndarray, to: int, base: int, of: int, weights: np.ndarray, first: int
 ) -> None: ...
-def tilt(n: int, work: np.ndarray, at: int, cosines: int, sines: int, stride: int) -> None: ...
+def tilt(n: int, work: np.ndarray, at: int, angles: int) -> None: ...
+def gather(
+    work: np.ndarray,
+    at: int,
+    size: int,
+    expansions: np.ndarray,
+    boxes: np.ndarray,
+    first: int,
+    stride: int,
+    offset: int,
+) -> None: ...
+
+scatter = gather

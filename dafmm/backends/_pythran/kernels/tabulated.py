@@ -1,18 +1,13 @@
-"""The inner loops of P2P: one for plain charges, and one for everything else.
+"""The inner loop of P2P for any sources and outputs.
 
-Both add to sums[target, set, component] and, if mutual, to the block's rows of reactions.
+It adds to sums[target, set, component] and, if mutual, to the block's rows of reactions.
 """
 
 import numpy as np
 
-BLOCK = 448
+from .block import BLOCK, TINY
+
 GROUP = 8
-
-# For plain charges, two rows of 1/r follow the four of reactions.
-INVERSES = 9 * BLOCK
-
-# Added to every squared distance: it changes none but zero, whose root it keeps invertible.
-TINY = 1e-150
 
 # Each target's table has the kernel's 1 + 3 + 6 + 10 derivatives, then what they are made from.
 UNIT = 20
@@ -20,96 +15,6 @@ DISTANCE = 23
 RADIAL = 24
 TABLE_ROWS = 27
 MEMBER = TABLE_ROWS * BLOCK
-
-
-def plain_charges(
-    points: np.ndarray,
-    first: int,
-    last: int,
-    mutual: bool,
-    components: int,
-    charges: np.ndarray,
-    block: np.ndarray,
-    size: int,
-    sums: np.ndarray,
-) -> None:
-    """Potential and gradient of one set of charges, two targets at a time."""
-    now = coordinates(points, first, last)
-    for j in range(size):
-        invert_distances(now, block, j)
-    for a in range(first, last, 2):
-        after = coordinates(points, a + 2, last)
-        qa: float = charges[a] if mutual else 0.0
-        qb: float = charges[a + 1] if mutual & (a + 1 < last) else 0.0
-        found = two_targets(now, qa, qb, after, a + 2 < last, block, size)
-        for c in range(components):
-            sums[(a - first) * components + c] += found[c]
-            sums[(a + 1 - first) * components + c] += found[4 + c]
-        now = after
-
-
-def coordinates(points: np.ndarray, first: int, last: int) -> tuple:
-    """Those of two targets, with the tile's last standing in for any beyond it."""
-    n: int = len(points) // 3
-    a: int = min(first, last - 1)
-    b: int = min(first + 1, last - 1)
-    return points[a], points[n + a], points[2 * n + a], points[b], points[n + b], points[2 * n + b]
-
-
-def invert_distances(two: tuple, block: np.ndarray, j: int) -> None:
-    """1/r from source j to two targets, which share one division."""
-    dxa: float = block[j] - two[0]
-    dya: float = block[BLOCK + j] - two[1]
-    dza: float = block[2 * BLOCK + j] - two[2]
-    dxb: float = block[j] - two[3]
-    dyb: float = block[BLOCK + j] - two[4]
-    dzb: float = block[2 * BLOCK + j] - two[5]
-    square_a: float = TINY + dxa * dxa + dya * dya + dza * dza
-    square_b: float = TINY + dxb * dxb + dyb * dyb + dzb * dzb
-    ra: float = np.sqrt(square_a)
-    rb: float = np.sqrt(square_b)
-    both: float = 1 / (ra * rb)
-    block[INVERSES + j] = both * rb if square_a > TINY else 0.0
-    block[INVERSES + BLOCK + j] = both * ra if square_b > TINY else 0.0
-
-
-def two_targets(
-    now: tuple, qa: float, qb: float, after: tuple, more: bool, block: np.ndarray, size: int
-) -> tuple:
-    """Sum at two targets while the divider, which is slow, works on the two after them.
-
-    The reactions fit in that time too, so they are formed even where they are not wanted.
-    """
-    xa, ya, za, xb, yb, zb = now
-    ua = gxa = gya = gza = ub = gxb = gyb = gzb = 0.0
-    for j in range(size):
-        over_a: float = block[INVERSES + j]
-        over_b: float = block[INVERSES + BLOCK + j]
-        if more:
-            invert_distances(after, block, j)
-        q: float = block[4 * BLOCK + j]
-        cube_a: float = over_a * over_a * over_a
-        cube_b: float = over_b * over_b * over_b
-        dxa: float = block[j] - xa
-        dya: float = block[BLOCK + j] - ya
-        dza: float = block[2 * BLOCK + j] - za
-        dxb: float = block[j] - xb
-        dyb: float = block[BLOCK + j] - yb
-        dzb: float = block[2 * BLOCK + j] - zb
-        pull_a, pull_b, push_a, push_b = q * cube_a, q * cube_b, qa * cube_a, qb * cube_b
-        ua += q * over_a
-        gxa += pull_a * dxa
-        gya += pull_a * dya
-        gza += pull_a * dza
-        ub += q * over_b
-        gxb += pull_b * dxb
-        gyb += pull_b * dyb
-        gzb += pull_b * dzb
-        block[5 * BLOCK + j] = block[5 * BLOCK + j] + qa * over_a + qb * over_b
-        block[6 * BLOCK + j] = block[6 * BLOCK + j] - push_a * dxa - push_b * dxb
-        block[7 * BLOCK + j] = block[7 * BLOCK + j] - push_a * dya - push_b * dyb
-        block[8 * BLOCK + j] = block[8 * BLOCK + j] - push_a * dza - push_b * dzb
-    return ua, gxa, gya, gza, ub, gxb, gyb, gzb
 
 
 def general_on_group(
