@@ -4,7 +4,7 @@ from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
-from measuring import best_times, print_table, problem, seconds
+from measuring import median_times, print_table, problem, seconds
 
 import dafmm
 
@@ -30,7 +30,7 @@ def tune(name: str) -> list:
     grid = product((0.4, 0.46, 0.52, 0.58, 0.66), (0.9, 1.0), (13, 25, 49, 98))
     plans = (dafmm.Plan(points, threads=1, theta=t, eta=e, leaf_size=n) for t, e, n in grid)
     swept = sorted((partial(p.evaluate, charges) for p in plans), key=seconds)[:4]
-    own, *others = best_times(dict(enumerate([partial(plan.evaluate, charges), *swept]))).values()
+    own, *others = median_times(dict(enumerate([partial(plan.evaluate, charges), *swept]))).values()
     later = [tuned, *steps(FURTHER)]
     changes = sum(a != b for a, b in pairwise(later))
     return [name, first, own, min(others), own / min(others), str(tuned), changes]

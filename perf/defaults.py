@@ -9,7 +9,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from measuring import best_times, print_table, problem, seconds
+from measuring import median_times, print_table, problem, seconds
 
 import dafmm
 
@@ -32,7 +32,7 @@ def sweep(name: str) -> list:
                 finalists.append({**setting, "order": order})
                 break
     jobs = {str(setting): partial(solve, **setting) for setting in finalists}
-    times = best_times({"default": solve, **jobs}, 5)
+    times = median_times({"default": solve, **jobs}, 5)
     best = min(jobs, key=times.__getitem__)
     return [
         name,
@@ -44,7 +44,7 @@ def sweep(name: str) -> list:
 
 def beside_the_cube() -> Iterator[list]:
     names = dafmm.distributions.NAMES
-    times = best_times({n: partial(dafmm.solve, *problem(n, seed=3), threads=1) for n in names})
+    times = median_times({n: partial(dafmm.solve, *problem(n, seed=3), threads=1) for n in names})
     for name in names:
         yield [name, times[name], float(np.round(times[name] / times["cube"], 2))]
 

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import cycle
 
 import numpy as np
-from measuring import POINTS, best_times, print_table, problem
+from measuring import POINTS, median_times, print_table, problem
 
 import dafmm
 
@@ -27,7 +27,7 @@ def beside_plain() -> Iterator[list]:
         "dipoles": partial(solve, charges, dipoles=rng.normal(size=(POINTS, 3))),
         "hessian": partial(solve, charges, hessian=True),
     }
-    times = best_times(jobs, 9)
+    times = median_times(jobs, 9)
     for name, time in times.items():
         yield [name, time, time / times["plain"]]
 
@@ -38,7 +38,7 @@ def moves(name: str) -> list:
     plan = dafmm.Plan(points, threads=1)
     walk = cycle(points + np.cumsum(rng.normal(0, 2e-4, (20, POINTS, 3)), axis=0))
     jobs = {"move": lambda: plan.move(next(walk)), "build": partial(dafmm.Plan, points, threads=1)}
-    move, build = best_times(jobs, 20).values()
+    move, build = median_times(jobs, 20).values()
     return [name, 1e3 * move, 1e3 * build, move / build]
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from measuring import best_times, print_table, problem
+from measuring import median_times, print_table, problem
 
 import dafmm
 from dafmm.backends._pythran import levels
@@ -23,7 +23,7 @@ def kernel_rates() -> Iterator[list]:
     for level in reversed(levels.runnable()):
         os.environ[levels.VARIABLE] = level
         direct = partial(dafmm.direct, points[:8000], charges[:8000], threads=1)
-        times = best_times({"one-sided": partial(direct, points[8000:16000]), "both": direct}, 5)
+        times = median_times({"one-sided": partial(direct, points[8000:16000]), "both": direct}, 5)
         solve = partial(dafmm.solve, points, charges, threads=1, theta=0.5, leaf_size=20)
         m2l = []
         for order in ORDERS:
@@ -43,7 +43,7 @@ def thread_gains() -> Iterator[list]:
                 list(pool.map(lambda _: solve(threads=1), range(2)))
 
         jobs = [partial(solve, threads=1), partial(solve, threads=2), side_by_side]
-        one, two, both = best_times(dict(enumerate(jobs)), 4 + 1_500_000 // count).values()
+        one, two, both = median_times(dict(enumerate(jobs)), 4 + 1_500_000 // count).values()
         yield [name, f"{count:,}", one, two, one / two, 2 * one / both]
 
 

@@ -50,10 +50,10 @@ def seconds(job: Callable[[], Any]) -> float:
     return time.perf_counter() - started
 
 
-def best_times(jobs: Mapping[K, Callable[[], Any]], rounds: int = 7) -> dict[K, float]:
-    """Each job's shortest time. They take turns, so that a slow spell hits all of them alike."""
+def median_times(jobs: Mapping[K, Callable[[], Any]], rounds: int = 7) -> dict[K, float]:
+    """Each job's median time. They take turns, so that a slow spell hits all of them alike."""
     times = [[seconds(job) for job in jobs.values()] for _ in range(rounds)]
-    return dict(zip(jobs, np.min(times, axis=0).tolist(), strict=True))
+    return dict(zip(jobs, np.median(times, axis=0).tolist(), strict=True))
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from measuring import IMAGES, POINTS, best_times, print_table
+from measuring import IMAGES, POINTS, median_times, print_table
 
 import dafmm
 
@@ -35,7 +35,7 @@ def solver(name: str, count: int) -> partial:
 def response(solve: partial, parameter: str, rounds: int, **base: float) -> dict[float, float]:
     settings = {value: {**BASE, **base, parameter: value} for value in SWEEPS[parameter]}
     jobs = {value: partial(solve, scheme="classic", **given) for value, given in settings.items()}
-    return best_times(jobs, rounds)
+    return median_times(jobs, rounds)
 
 
 def study(name: str, panels: list[plt.Axes], rounds: int) -> list:
@@ -46,7 +46,7 @@ def study(name: str, panels: list[plt.Axes], rounds: int) -> list:
         axes.set(xlabel=parameter, xticks=list(times))
     optima = {parameter: min(times, key=times.__getitem__) for parameter, times in curves.items()}
     jobs = [partial(solve, scheme="classic", **BASE), partial(solve, **BASE), solve]
-    times = best_times(dict(enumerate(jobs)), rounds).values()
+    times = median_times(dict(enumerate(jobs)), rounds).values()
     spread = max(curves["eta"].values()) / min(curves["eta"].values())
     return [name, *optima.values(), spread, *times]
 
@@ -54,7 +54,7 @@ def study(name: str, panels: list[plt.Axes], rounds: int) -> list:
 def galaxy(axes: plt.Axes, rounds: int, count: int) -> list[list]:
     solve = solver("galaxy", POINTS)
     times = response(solve, "eta", rounds)
-    tight = best_times({eta: partial(solve, **{**BASE, "eta": eta}) for eta in times}, rounds)
+    tight = median_times({eta: partial(solve, **{**BASE, "eta": eta}) for eta in times}, rounds)
     axes.semilogy(list(times), list(times.values()), "o-", markersize=4, c="C4", label="galaxy")
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     program = [sys.executable, Path(__file__).with_name("paper_balance.py"), str(count)]

@@ -1,28 +1,30 @@
 """dafmm against exafmm-t, fmm3dpy and pytreegrav, on one thread and the same points.
 
-For each peer, dafmm runs with its defaults at the loosest `tol`, in steps of half a decade, whose
-measured error is no worse than the peer's in every output. Prints the table and the time per stage,
-and draws docs/images/peers.png.
+For each peer, dafmm runs with its defaults at the loosest `tol`, in steps of a fifth of a decade,
+whose measured error is no worse than the peer's in every output. Prints the table and the time per
+stage, and draws docs/images/peers.png.
 """
 
 import argparse
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from statistics import median
 
 import matplotlib.pyplot as plt
 import numpy as np
-from measuring import IMAGES, POINTS, Truth, best_times, print_table, problem
+from measuring import IMAGES, POINTS, Truth, median_times, print_table, problem, seconds
 from peer_solvers import Peer, installed
 
 import dafmm
 
-TOLERANCES = [10 ** (-half / 2) for half in range(2, 28)]
+TOLERANCES = [10 ** (-fifths / 5) for fifths in range(5, 71)]
 SHAPES = ("cube", "plummer", "shell")
 MARKERS = {"exafmm-t": "s", "fmm3dpy": "^", "pytreegrav": "D"}
 
 # A peer is timed again, in turn with dafmm, until it has had this long or this many turns.
-PATIENCE, TURNS = 8.0, 7
+PATIENCE, TURNS = 20.0, 9
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,11 @@ class Course:
     """One problem, and dafmm's errors on it."""
 
     def __init__(self, points: np.ndarray, charges: np.ndarray) -> None:
-        self.points, self.charges, self.truth = points, charges, Truth(points, charges)
+        self.arrays, self.truth = (points, charges), Truth(points, charges)
         self._errors: dict[float, dict[str, float]] = {}
 
     def solve(self, tol: float) -> dafmm.Result:
-        return dafmm.solve(self.points, self.charges, tol=tol, backend="pythran", threads=1)
+        return dafmm.solve(*self.arrays, tol=tol, backend="pythran", threads=1)
 
     def errors(self, tol: float) -> dict[str, float]:
         if tol not in self._errors:
@@ -51,16 +53,23 @@ class Course:
         return self._errors[tol]
 
     def race(self, peer: Peer) -> Race:
-        trials = [(*run(self.points, self.charges), run) for run in peer.tunings]
-        peer_time, outputs, run = min(trials, key=lambda trial: trial[0])
+        run = peer.tunings[0]
+        if len(peer.tunings) > 1:
+            run = min(peer.tunings, key=lambda run: sum(run(*self.arrays)[0] for _ in range(2)))
+        peer_time, outputs = run(*self.arrays)
         theirs = self.truth.errors(**outputs)
-        tol = next(t for t in TOLERANCES if all(self.errors(t)[k] <= e for k, e in theirs.items()))
-        turns = min(TURNS, int(PATIENCE / peer_time))
-        job = {tol: partial(self.solve, tol)}
-        time = best_times(job, max(1, 3 - turns))[tol]
-        for _ in range(turns):
-            peer_time = min(peer_time, run(self.points, self.charges)[0])
-            time = min(time, best_times(job, 1)[tol])
+
+        def as_good(tol: float) -> bool:
+            return all(self.errors(tol)[name] <= error for name, error in theirs.items())
+
+        tol = TOLERANCES[bisect(TOLERANCES, False, key=as_good)]
+        solve = partial(self.solve, tol)
+        peer_times, times = [peer_time], [seconds(solve) for _ in range(2)]
+        while sum(peer_times) < PATIENCE and len(peer_times) < TURNS:
+            peer_times.append(run(*self.arrays)[0])
+            times.append(seconds(solve))
+        times.append(seconds(solve))
+        peer_time, time = median(peer_times), median(times)
         ours = max(self.errors(tol)[name] for name in theirs)
         return Race(peer, peer_time, max(theirs.values()), tol, time, ours)
 
@@ -69,7 +78,7 @@ def rows(shape: str, course: Course, peers: list[Peer], axes: plt.Axes) -> Itera
     masses = None
     for peer in peers:
         if peer.positive:
-            masses = masses or Course(course.points, np.abs(course.charges))
+            masses = masses or Course(course.arrays[0], np.abs(course.arrays[1]))
         race = (masses if masses and peer.positive else course).race(peer)
         colour = f"C{1 + list(MARKERS).index(peer.code)}"
         label = peer.code + (" (masses, gradient)" if peer.positive else "")
@@ -83,8 +92,8 @@ def rows(shape: str, course: Course, peers: list[Peer], axes: plt.Axes) -> Itera
             f"**{race.peer_time / race.time:.1f}**",
             peer.goal,
         ]
-    tolerances = TOLERANCES[:24:2]
-    times = best_times({tol: partial(course.solve, tol) for tol in tolerances}, 3)
+    tolerances = TOLERANCES[:60:5]
+    times = median_times({tol: partial(course.solve, tol) for tol in tolerances}, 3)
     errors = [max(course.errors(tol).values()) for tol in tolerances]
     axes.loglog(errors, list(times.values()), "o-", color="C0", markersize=4, label="dafmm")
     axes.set(title=shape, xlabel="measured relative error")
@@ -94,7 +103,7 @@ def rows(shape: str, course: Course, peers: list[Peer], axes: plt.Axes) -> Itera
 
 def stage_times(course: Course) -> dict[str, float]:
     runs = [course.solve(1e-6).stats.seconds for _ in range(5)]
-    return dict(min(runs, key=lambda stages: sum(stages.values())))
+    return {stage: median(run[stage] for run in runs) for stage in runs[0]}
 
 
 def main() -> None:

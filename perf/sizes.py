@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from measuring import best_times, print_table, problem
+from measuring import median_times, print_table, problem
 
 import dafmm
 
@@ -16,7 +16,7 @@ def small_problems() -> Iterator[list]:
         jobs = {
             f: partial(f, *problem("cube", count), threads=1) for f in (dafmm.solve, dafmm.direct)
         }
-        solve, direct = best_times(jobs, 5 + 100_000 // (count + 500)).values()
+        solve, direct = median_times(jobs, 5 + 100_000 // (count + 500)).values()
         yield [f"{count:,}", 1e3 * solve, 1e3 * direct, solve / direct]
 
 
@@ -41,7 +41,7 @@ def growth(name: str, counts: list[int]) -> Iterator[list]:
 
     repeats = {count: max(1, counts[-1] // count // 3) for count in counts}
     solves = {count: partial(dafmm.solve, *problem(name, count), threads=1) for count in counts}
-    totals = best_times({n: partial(repeated, solves[n], repeats[n]) for n in counts}, 2)
+    totals = median_times({n: partial(repeated, solves[n], repeats[n]) for n in counts}, 2)
     times = [totals[count] / repeats[count] for count in counts]
     for i, count in enumerate(counts):
         per_point = round(in_new_process(name, count) / count) if i else ""

@@ -161,7 +161,9 @@ def test_without_kernels_auto_warns_once_and_pythran_says_why(tmp_path, record, 
     shutil.copytree(Path(dafmm.__file__).parent, tmp_path / "dafmm", ignore=unbuilt)
     if record:
         (tmp_path / "dafmm/backends/_pythran/_built.py").write_text(record)
-    done = run_python(WITHOUT_KERNELS, tmp_path, PYTHONPATH=str(tmp_path))
+    # An editable install would otherwise come before the copy.
+    plain_imports = "import sys; sys.meta_path = [f for f in sys.meta_path if isinstance(f, type)]"
+    done = run_python(plain_imports + WITHOUT_KERNELS, tmp_path, PYTHONPATH=str(tmp_path))
     answer, refusal, status = done.stdout.splitlines()
     assert answer == "numpy [0.5, 0.5]"
     assert done.stderr.count("RuntimeWarning") == 1
