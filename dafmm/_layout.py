@@ -8,7 +8,7 @@ import numpy as np
 from dafmm._call import Call
 from dafmm._geometry import Geometry, build_tree, connect
 from dafmm._options import Options
-from dafmm._parameters import Settings, check_size, make_rule
+from dafmm._parameters import Settings, check_size, make_rule, neighbours, theta_for
 from dafmm._result import Parameters
 from dafmm._structures import Tree
 
@@ -104,6 +104,12 @@ def arrange(
     if cloud.targets is not None:
         targets = build_tree(call, cloud.targets, NO_SOFTENING, settings.target_depth, settings)
     settings = replace(settings, source_depth=sources.depth, target_depth=targets.depth, crowd=inf)
+    if settings.provisional:
+        trees = (sources,) if targets is sources else (sources, targets)
+        own = [neighbours(tree) for tree in trees if len(tree.order)]
+        theta = theta_for(max(network.gather(max(own, default=0.0))), settings.theta)
+        settings = replace(settings, theta=theta, provisional=False)
+        rule = make_rule(call.options, settings, dipoles)
     geometry = connect(call, targets, sources, rule, softened)
     fresh = (sources.scale, targets.scale, _pairs(geometry))
     return Layout(settings, geometry, softening, softened, dipoles, fresh)

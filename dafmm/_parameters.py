@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dafmm._harmonics import terms
 from dafmm._options import MAX_ORDER, Options
-from dafmm._structures import Rule
+from dafmm._structures import Rule, Tree
 
 # Asking the expansions for more than this gains nothing on rounding.
 ROUNDING = 1e-15
@@ -69,6 +69,8 @@ class Settings:
     lean: float = 0.0
     # A leaning tree is made deeper if the average point shares its leaf with more than this.
     crowd: float = inf
+    # Whether theta is still to be fitted to the trees, by `theta_for`.
+    provisional: bool = False
     direct: bool = False
     # Whether any rank has targets apart from its sources.
     separate: bool = False
@@ -121,7 +123,27 @@ def choose(
         sets=sets,
         lean=LEAN if leaning else 0.0,
         crowd=1.6 * leaf_size if leaning else inf,
+        provisional=not options.classic
+        and (options.theta, options.order, options.period).count(None) == 3,
     )
+
+
+def neighbours(tree: Tree) -> float:
+    """How many leaves a leaf is strongly connected to at theta = 1/2, over a sample of them."""
+    leaves = tree.leaves[tree.count[tree.leaves] > 0]
+    if len(leaves) < 64:
+        return inf  # too few to tell
+    centre, radius = tree.centre[leaves].T.copy(), tree.radius[leaves]
+    # An irrational stride keeps the sample out of step with the tree.
+    sample = (np.arange(24) * 0.6180339887498949 % 1 * len(leaves)).astype(int)
+    distance = np.sqrt(sum((x - x[sample, None]) ** 2 for x in centre))
+    own = radius[sample, None]
+    return np.count_nonzero(np.maximum(own, radius) + own + radius >= distance) / len(sample)
+
+
+def theta_for(neighbours: float, theta: float) -> float:
+    """On a surface or a curve a smaller theta adds few pairs, and still lowers the top order."""
+    return round(theta ** float(np.interp(neighbours, [5, 18, 32], [1.65, 1.2, 1])), 3)
 
 
 def all_direct(options: Options) -> Settings:

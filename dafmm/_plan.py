@@ -65,8 +65,12 @@ class Plan:
         settings = call.network.together(lambda: choose(options, aim, *cloud.counts, alone))
         sources = None
         if old is not None and not (settings.direct or old.settings.direct):
+            kept = old.settings if options.autotune else settings
             settings = replace(
-                old.settings, target_depth=settings.target_depth, crowd=settings.crowd
+                kept,
+                source_depth=old.settings.source_depth,
+                target_depth=settings.target_depth,
+                crowd=settings.crowd,
             )
             sources = old.geometry.sources
         self._layout: Layout = arrange(call, cloud, settings, False, sources)

@@ -161,3 +161,16 @@ def test_progress_can_stop_a_solve(backend):
 
     with pytest.raises(KeyboardInterrupt):
         dafmm.solve(SOURCES, CHARGES, backend=backend, progress=stop, threads=2, **CHEAP)
+
+
+def test_the_default_theta_is_lower_on_surfaces_and_curves_and_follows_the_targets():
+    def theta(plan):
+        return plan.evaluate(1.0).stats.parameters.theta
+
+    cube, shell, helix = (
+        getattr(distributions, name)(20_000) for name in ("cube", "shell", "helix")
+    )
+    on_helix = dafmm.Plan(helix)
+    assert theta(dafmm.Plan(cube)) == 0.52 > theta(dafmm.Plan(shell)) > theta(on_helix)
+    assert theta(on_helix.with_targets(cube)) == 0.52
+    assert theta(dafmm.Plan(helix, theta=0.6)) == 0.6
