@@ -100,4 +100,6 @@ def swap(n: int) -> np.ndarray:
         return np.ones((1, 1))
     # Differentiating commutes with the swap, and sum(D @ D.T) is n (2n - 1) times the identity.
     d = derivative(n)
-    return (d @ swap(n - 1) @ d[::-1].transpose(0, 2, 1)).sum(axis=0) / (n * (2 * n - 1))
+    rough = (d @ swap(n - 1) @ d[::-1].transpose(0, 2, 1)).sum(axis=0) / (n * (2 * n - 1))
+    # A Newton step towards orthogonality keeps rounding from piling up with the degree.
+    return rough - rough @ (rough.T @ rough - np.eye(2 * n + 1)) / 2

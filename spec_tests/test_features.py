@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import dafmm
@@ -47,6 +47,10 @@ def test_every_output_meets_tol(backend, recipe, parameters, kinds, softening, o
         softening = softening * recipe.scale
     problem = {"targets": targets, "dipoles": dipoles, "softening": softening}
     expected = exact(sources, charges, **problem)
+    if dipoles is None:
+        # No sum in doubles has a digit left where charges at one place cancel to rounding.
+        gross = exact(sources, np.abs(charges), **problem)[0]
+        assume(np.abs(expected[0]).sum() * parameters["tol"] >= 2**-52 * gross.sum())
 
     keywords = {"backend": backend, **problem, **outputs}
     result = dafmm.solve(sources, charges, **keywords, **parameters)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from dafmm import backends
+from dafmm._harmonics import swap
 from spec_tests.stages import agreement, bound, connectivity, operators, textbook, tree
 from spec_tests.stages.scenes import KINDS, Scene, scenes
 from spec_tests.strategies import Recipe
@@ -119,3 +120,9 @@ def test_the_textbook_s_series_converge_to_the_direct_sum():
     near = textbook.basis(target[:, None], 0.7, order, False, 10)[..., 0] @ local
     assert abs(far - truth).max() < 1e-15
     assert abs(near - truth).max() < 1e-15
+
+
+@pytest.mark.parametrize("degree", [2, 8, 30, 100])
+def test_the_swap_of_x_and_z_is_its_own_inverse_to_the_last_bits(degree):
+    matrix = swap(degree).astype(np.longdouble)
+    assert np.abs(matrix @ matrix - np.eye(2 * degree + 1)).max() < 4 * 2.0**-52

@@ -7,9 +7,9 @@ import numpy as np
 
 from .unrolled import LANES, WIDTH
 
+# The kinds of translation. Any other is L2L.
 M2M = 0
 M2L = 1
-L2L = 2
 
 COLUMN = WIDTH * LANES
 

@@ -34,22 +34,21 @@ def plain_charges(
     size: int,
     sums: np.ndarray,
 ) -> None:
-    zeroth, first_one = place(points, first, last), place(points, first + 1, last)
-    second, third = place(points, first + 2, last), place(points, first + 3, last)
+    target_0, target_1 = place(points, first, last), place(points, first + 1, last)
+    target_2, target_3 = place(points, first + 2, last), place(points, first + 3, last)
     for j in range(size):
-        block[ROOTS + j] = np.sqrt(squared_distance(zeroth, block, j))
-        block[ROOTS + BLOCK + j] = np.sqrt(squared_distance(first_one, block, j))
+        block[ROOTS + j] = np.sqrt(squared_distance(target_0, block, j))
+        block[ROOTS + BLOCK + j] = np.sqrt(squared_distance(target_1, block, j))
     for j in range(size):
         invert(block[ROOTS + j], block[ROOTS + BLOCK + j], block, j)
-        block[ROOTS + j] = np.sqrt(squared_distance(second, block, j))
-        block[SQUARES + j] = squared_distance(third, block, j)
+        block[ROOTS + j] = np.sqrt(squared_distance(target_2, block, j))
+        block[SQUARES + j] = squared_distance(target_3, block, j)
     for i in range(first, last):
         now, ahead = place(points, i, last), place(points, i + 4, last)
         charge: float = charges[i] if mutual else 0.0
         odd: bool = (i - first) & 1 == 1
-        found = one_target(
-            now, charge, mutual, odd, ahead, i + 1 + int(not odd) < last, block, size
-        )
+        more: bool = i + 2 - int(odd) < last
+        found = one_target(now, charge, mutual, odd, ahead, more, block, size)
         for c in range(components):
             sums[(i - first) * components + c] += found[c]
 
