@@ -13,8 +13,8 @@ from measuring import median_times, print_table, problem, seconds
 
 import dafmm
 
-THETAS = (0.4, 0.46, 0.52, 0.58, 0.66)
-LEAF_SIZES = (13, 25, 49, 98, 196)
+THETAS = (0.33, 0.4, 0.46, 0.52, 0.58, 0.66)
+LEAF_SIZES = (25, 49, 98)
 
 
 def sweep(name: str) -> list:
@@ -25,21 +25,21 @@ def sweep(name: str) -> list:
     settings += [{"theta": theta} for theta in THETAS] + [{"leaf_size": n} for n in LEAF_SIZES]
     settings.sort(key=lambda setting: seconds(partial(solve, **setting)))
 
-    finalists = settings[:4]
-    for setting in settings[:3]:
-        for order in range(4, 30):
+    finalists = settings[:3]
+    for setting in settings[:2]:
+        for order in range(8, 30):
             if solve(order=order, **setting).stats.error_estimate <= default.error_estimate:
                 finalists.append({**setting, "order": order})
                 break
     jobs = {str(setting): partial(solve, **setting) for setting in finalists}
-    times = median_times({"default": solve, **jobs}, 5)
+    times = median_times(jobs, 3)
     best = min(jobs, key=times.__getitem__)
-    return [
-        name,
-        default.parameters.leaf_size,
-        best.strip("{}").replace("'", ""),
-        times["default"] / times[best],
-    ]
+    # The winner of a noisy race was lucky, so it is timed afresh.
+    own, theirs = median_times(
+        {0: solve, 1: jobs[best]}, int(np.clip(6 / times[best], 7, 25))
+    ).values()
+    used = f"{default.parameters.theta:.2f}, {default.parameters.leaf_size}"
+    return [name, used, best.strip("{}").replace("'", ""), own / theirs]
 
 
 def beside_the_cube() -> Iterator[list]:
@@ -52,6 +52,6 @@ def beside_the_cube() -> Iterator[list]:
 if __name__ == "__main__":
     print_table(["points", "seconds", "over the cube's"], beside_the_cube())
     print_table(
-        ["points", "default leaf size", "the sweep's best", "default's time over the best"],
+        ["points", "default theta, leaf size", "the sweep's best", "default's time over the best"],
         map(sweep, dafmm.distributions.NAMES),
     )
