@@ -182,8 +182,8 @@ def _m2l_weight(options: Options, sets: int, dipoles: bool) -> float:
     if sets == 1 and not dipoles and not options.hessian:
         return 1.0
     # P2P tabulates the kernel's derivatives once, and weighs them for each set.
-    tables = 1.2 + 2.0 * (options.hessian + dipoles)
-    return sets / (tables + 0.13 * sets * (4 if dipoles else 1) * options.components)
+    tables = 1.1 + 2.0 * (options.hessian + dipoles)
+    return sets / (tables + 0.11 * sets * (4 if dipoles else 1) * options.components)
 
 
 def fixed_order_rule(theta: float, order: int, point_cost: float, alike: float) -> Rule:

@@ -17,8 +17,6 @@ TILE = 128
 class NearField:
     def __init__(self, level: str) -> None:
         self._near_field = levels.kernels("near_field", level)
-        # So many sources stay in the first cache, which CPUs with AVX-512 tend to have more of.
-        self._run = 400 if level == "x86-64-v4" else 256
 
     def p2p(
         self, targets: Boxes, sources: Boxes, pairs: Pairs, strengths: np.ndarray, field: np.ndarray
@@ -48,9 +46,7 @@ class NearField:
         tasks = portions(running_total((last - first) * partners[leaf]), share)
 
         def task(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
-            return kernels.p2p(
-                tiles[a:b].ravel(), *arrays, self._run, weights, scratch(size), total
-            )
+            return kernels.p2p(tiles[a:b].ravel(), *arrays, weights, scratch(size), total)
 
         def add_spill(spill: tuple[np.ndarray, np.ndarray]) -> None:
             kernels.add_spill(*spill, sources.start, sources.stop, shape[0] * shape[2], total)

@@ -18,7 +18,7 @@ VECTOR = 8
 
 # pythran export p2p(int64[], (int64[], int32[], int8[]), bool,
 #     (float64[], float64[], int64[], int64[]), (float64[], float64[], int64[], int64[]),
-#     (int, int, int), int64[], int, float64[], float64[], float64[])
+#     (int, int, int), int64[], float64[], float64[], float64[])
 def p2p(
     tiles: np.ndarray,
     pairs: tuple,
@@ -27,15 +27,11 @@ def p2p(
     sources: tuple,
     shape: tuple,
     table_rows: np.ndarray,
-    run: int,
     strengths: np.ndarray,
     block: np.ndarray,
     field: np.ndarray,
 ) -> tuple:
-    """Sum at tiles, given as (box, first point, last point). Returns the spill and its boxes.
-
-    A block is filled with at most `run` sources.
-    """
+    """Sum at tiles, given as (box, first point, last point). Returns the spill and its boxes."""
     offsets, partners, _ = pairs
     start, stop = sources[2], sources[3]
     outputs: int = shape[0] * shape[2]
@@ -44,7 +40,6 @@ def p2p(
     spill = np.zeros(outputs * spill_size)
 
     reactions: int = 4 + shape[0] * shape[1]
-    full: int = min(run, BLOCK)
     pieces = np.empty(3 * BLOCK, np.int64)
     for tile in range(0, len(tiles), 3):
         box, first, last = tiles[tile], tiles[tile + 1], tiles[tile + 2]
@@ -56,7 +51,7 @@ def p2p(
             while at < stop[s]:
                 # The tile's own points get their share as targets, so their reactions are dropped.
                 own = mutual & (at < last)
-                size: int = min((last if own else stop[s]) - at, full - filled)
+                size: int = min((last if own else stop[s]) - at, BLOCK - filled)
                 gather(sources, strengths, shape, at, size, block, filled)
                 if mutual and not own:
                     pieces[count] = filled
@@ -65,7 +60,7 @@ def p2p(
                     count += 3
                 at += size
                 filled += size
-                if filled == full:
+                if filled == BLOCK:
                     meet(
                         targets,
                         first,

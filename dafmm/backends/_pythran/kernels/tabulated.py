@@ -206,6 +206,9 @@ def weigh(
         t_f: float = block[table + 5 * MEMBER + j]
         t_g: float = block[table + 6 * MEMBER + j]
         t_h: float = block[table + 7 * MEMBER + j]
+        # With the store between its two uses, the compiler keeps each entry in a register.
+        back: float = block[reaction + j] + a * t_a + b * t_b + c * t_c + d * t_d
+        block[reaction + j] = back + e * t_e + f * t_f + g * t_g + h * t_h
         sum_a += q * t_a
         sum_b += q * t_b
         sum_c += q * t_c
@@ -214,6 +217,4 @@ def weigh(
         sum_f += q * t_f
         sum_g += q * t_g
         sum_h += q * t_h
-        back: float = block[reaction + j] + a * t_a + b * t_b + c * t_c + d * t_d
-        block[reaction + j] = back + e * t_e + f * t_f + g * t_g + h * t_h
     return sum_a, sum_b, sum_c, sum_d, sum_e, sum_f, sum_g, sum_h
