@@ -3,6 +3,7 @@
 Each output is the same code, as the module that the file's name says.
 """
 
+import gc
 import logging
 import os
 import runpy
@@ -39,6 +40,7 @@ def transpile(kernel: Path, lanes: int) -> str:
 
 
 if __name__ == "__main__":
+    gc.disable()  # walking the syntax trees for cycles takes a quarter of the time
     code = transpile(Path(sys.argv[1]), int(sys.argv[2]))
     for output in map(Path, sys.argv[3:]):
         output.write_text(code.replace(PLACEHOLDER, output.stem))
