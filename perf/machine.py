@@ -7,9 +7,10 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
-from measuring import median_times, print_table, problem
+from measuring import median_times, print_table, problem, seconds
 
 import dafmm
 from dafmm.backends._pythran import levels
@@ -17,20 +18,24 @@ from dafmm.backends._pythran import levels
 ORDERS = (4, 6, 8, 10, 14, 20, 30)
 
 
-def kernel_rates() -> Iterator[list]:
+def nanoseconds_a_pair(level: str) -> list[float]:
     """Gathering and scattering included. A symmetric P2P pair serves both of its points."""
     points, charges = problem("cube", 20_000)
-    for level in reversed(levels.runnable()):
-        os.environ[levels.VARIABLE] = level
-        direct = partial(dafmm.direct, points[:8000], charges[:8000], threads=1)
-        times = median_times({"one-sided": partial(direct, points[8000:16000]), "both": direct}, 5)
-        solve = partial(dafmm.solve, points, charges, threads=1, theta=0.5, leaf_size=20)
-        m2l = []
-        for order in ORDERS:
-            runs = [solve(order=order).stats for _ in range(3)]
-            m2l.append(round(1e9 * min(run.seconds["m2l"] / run.far_pairs for run in runs)))
-        yield [level, 8000**2 / times["one-sided"] / 1e9, 8000**2 / 2 / times["both"] / 1e9, *m2l]
-    del os.environ[levels.VARIABLE]
+    direct = partial(dafmm.direct, points[:8000], charges[:8000], threads=1)
+    solve = partial(dafmm.solve, points, charges, threads=1, theta=0.5, leaf_size=20)
+    with patch.dict(os.environ, {levels.VARIABLE: level}):
+        times = [seconds(partial(direct, points[8000:16000])), 2 * seconds(direct)]
+        runs = [solve(order=order).stats for order in ORDERS]
+    m2l = [run.seconds["m2l"] / run.far_pairs for run in runs]
+    return [1e9 * time / 8000**2 for time in times] + [1e9 * time for time in m2l]
+
+
+def kernel_rates(rounds: int = 7) -> Iterator[list]:
+    """The levels take turns, and each figure is the best, as that is what a limit is set beside."""
+    names = list(reversed(levels.runnable()))
+    best = np.min([[nanoseconds_a_pair(level) for level in names] for _ in range(rounds)], axis=0)
+    for level, (one_sided, symmetric, *m2l) in zip(names, best.tolist(), strict=True):
+        yield [level, 1 / one_sided, 1 / symmetric, *map(round, m2l)]
 
 
 def thread_gains() -> Iterator[list]:
