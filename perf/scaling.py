@@ -2,7 +2,7 @@
 
     mpiexec -n 2 python perf/scaling.py
 
-Teams of 1, 2, 4, ... and all ranks take turns, and each keeps its best time. Partitioning is not
+Teams of 1, 2, 4, ... and all ranks take turns, and each keeps its median time. Partitioning is not
 timed. Strong scaling shares --points among a team; weak scaling gives that many to each rank.
 """
 
@@ -39,18 +39,19 @@ def seconds_to_solve(points: np.ndarray, comm: Any) -> float:
 
 def measure(kind: str, name: str, options: argparse.Namespace) -> None:
     sizes = sorted({2**k for k in range(WORLD.size.bit_length())} | {WORLD.size})
-    points, best = {}, dict.fromkeys(sizes, np.inf)
+    points, times = {}, {size: [] for size in sizes}
     for _ in range(options.repeats):
         for size in sizes:
             with team(size) as comm:
                 if comm:
                     if size not in points:
                         points[size] = points_for(kind, name, options, comm)
-                    best[size] = min(best[size], seconds_to_solve(points[size], comm))
+                    times[size].append(seconds_to_solve(points[size], comm))
     for size in sizes if WORLD.rank == 0 else []:
         total = options.points * (size if kind == "weak" else 1)
-        efficiency = best[1] / best[size] * total / (size * options.points)
-        say(f"| {kind} | {name} | {size} | {total:,} | {best[size]:.2f} | {efficiency:.0%} |")
+        alone, together = np.median(times[1]), np.median(times[size])
+        efficiency = alone / together * total / (size * options.points)
+        say(f"| {kind} | {name} | {size} | {total:,} | {together:.2f} | {efficiency:.0%} |")
 
 
 def main() -> None:
@@ -61,7 +62,7 @@ def main() -> None:
     parser.add_argument("--kind", nargs="+", choices=kinds, default=kinds)
     parser.add_argument("--distribution", nargs="+", choices=names, default=["cube", "galaxy"])
     parser.add_argument("--points", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=9)
     parser.add_argument("--rebalance", type=int, default=0, help="rounds of weighted partition")
     options = parser.parse_args()
     if options.points < WORLD.size or options.repeats < 1 or options.rebalance < 0:
