@@ -6,6 +6,7 @@ import numpy as np
 
 from dafmm._call import Call
 from dafmm._exchange import Exchange
+from dafmm._execution import zeros
 from dafmm._geometry import Geometry
 from dafmm._halo import Import
 from dafmm._harmonics import terms
@@ -31,7 +32,7 @@ def sum_field(
     exchange = Exchange(call.network, geometry.links, strengths)
     exchange.send_points()
 
-    multipoles = np.zeros((len(sources), sets, terms(order)))
+    multipoles = _blank_expansions(sources, sets, order)
     if geometry.far_pairs or geometry.links:
         with call.stage("p2m"):
             backend.p2m(sources, strengths, multipoles)
@@ -72,8 +73,8 @@ class Sums:
 
     def __init__(self, call: Call, boxes: Boxes, sets: int, order: int, components: int) -> None:
         self._call, self._boxes = call, boxes
-        self.locals = np.zeros((len(boxes), sets, terms(order)))
-        self.field = np.zeros((sets, components, boxes.points.shape[1]))
+        self.locals = _blank_expansions(boxes, sets, order)
+        self.field = zeros((sets, components, boxes.points.shape[1]))
         self.errors = np.zeros((len(boxes), sets))
 
     def add_multipoles(
@@ -133,6 +134,12 @@ class Sums:
         for depth in range(1, tree.depth + 1):
             errors[generation(depth)] += errors[(generation(depth) - 1) // 2]
         return np.repeat(errors[tree.leaves].T, tree.count[tree.leaves], axis=1)
+
+
+def _blank_expansions(boxes: Boxes, sets: int, order: int) -> np.ndarray:
+    shape = (len(boxes), sets, terms(order))
+    # The expansions of empty boxes are never touched, and take no memory if left unwritten.
+    return zeros(shape) if boxes.count.all() else np.zeros(shape)
 
 
 def source_sizes(call: Call, boxes: Boxes, strengths: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ import numpy as np
 
 T = TypeVar("T")
 
+ZEROS_PER_TASK = 2**21
+
 THREADS: ContextVar[int] = ContextVar("threads", default=1)
 STAGE_PROGRESS: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
 
@@ -75,6 +77,17 @@ def run(
         for future in futures:
             if not future.cancel():
                 future.result()
+
+
+def zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros to add to, written on the call's threads.
+
+    A page of `np.zeros` that is read first faults twice, and the second fault stops every core.
+    """
+    array = np.empty(shape)
+    values, starts = array.reshape(-1), range(0, array.size, ZEROS_PER_TASK)
+    run(np.ndarray.fill, [(values[first : first + ZEROS_PER_TASK], 0.0) for first in starts])
+    return array
 
 
 class _Queue:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import dafmm
+from dafmm import _execution
 
 
 def bits(backend, form="plain", seed=0, threads=1):
@@ -38,6 +39,20 @@ def test_the_bits_of_a_direct_sum_do_not_depend_on_the_threads():
     sources = dafmm.distributions.cube(7000)
     one, several = (dafmm.direct(sources, sources[:, 0], threads=threads) for threads in (1, 3))
     assert np.array_equal(one.gradient, several.gradient)
+
+
+def test_the_bits_do_not_depend_on_what_fresh_memory_holds(backend, monkeypatch):
+    clean, empty = bits(backend), np.empty
+
+    def dirty(*arguments, **keywords):
+        array = empty(*arguments, **keywords)
+        if array.dtype == float:
+            array.fill(np.nan)
+        return array
+
+    monkeypatch.setattr(np, "empty", dirty)
+    monkeypatch.setattr(_execution, "ZEROS_PER_TASK", 333)
+    assert bits(backend, threads=2) == clean
 
 
 def test_calls_from_several_python_threads_do_not_disturb_each_other(backend):
