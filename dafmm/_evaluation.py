@@ -8,7 +8,7 @@ from dafmm._geometry import Geometry
 from dafmm._inputs import Strengths
 from dafmm._layout import Layout
 from dafmm._output import Output, wanted
-from dafmm._parameters import BATCH
+from dafmm._parameters import BATCH, check_batch
 from dafmm._result import Result, Stats
 from dafmm._self_check import Probes
 
@@ -28,6 +28,10 @@ def evaluate(call: Call, layout: Layout, strengths: Strengths, components: int) 
     options, network = call.options, call.network
     passes = _passes(call, layout, strengths)
     sources, targets = layout.geometry.sources, layout.geometry.targets
+    parts = 2 if strengths.is_complex else 1
+    if (batch := min(BATCH, parts * strengths.sets)) > 1:
+        order = max(geometry.rule.order for geometry, _ in passes)
+        network.together(lambda: check_batch(len(sources) + len(targets), order, batch))
     outputs = wanted(options, components)
     output = Output(outputs, strengths, targets.order)
     probes, error = None, 0.0
@@ -35,7 +39,6 @@ def evaluate(call: Call, layout: Layout, strengths: Strengths, components: int) 
         with call.stage("check", report=False):
             probes = Probes(call, targets, len(sources.order), layout.softened)
 
-    parts = 2 if strengths.is_complex else 1
     for first in range(0, strengths.sets, BATCH // parts):
         last = min(first + BATCH // parts, strengths.sets)
         call.part = (first / strengths.sets, last / strengths.sets)

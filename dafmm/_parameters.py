@@ -236,11 +236,27 @@ def check_size(settings: Settings, rule: Rule, depth: int, count: int, most_poin
     filled = min(leaves, count)
     partners = min(filled, 25 * (1 + 1 / max(settings.theta, 1e-6)) ** 3)
     needed = 2 * leaves * (150 + 16 * terms(rule.order)) + 12 * filled * partners
+    _check_memory(
+        needed,
+        f"{leaves:,} leaves at order {rule.order} and theta={settings.theta:g}",
+        "use fewer levels, a larger leaf_size or theta, a lower order, or more ranks",
+    )
+
+
+def check_batch(boxes: int, order: int, real_sets: int) -> None:
+    """Refuse sets whose expansions cannot fit together, on a tree that has room for one."""
+    _check_memory(
+        8 * boxes * real_sets * terms(order),
+        f"these sets of charges or dipoles, at order {order},",
+        "pass fewer sets a call (a complex one counts as two), or use fewer levels or more ranks",
+    )
+
+
+def _check_memory(needed: float, what: str, cure: str) -> None:
     if needed > 2**30 and needed > _memory():
         raise ValueError(
-            f"{leaves:,} leaves at order {rule.order} and theta={settings.theta:g} need about "
-            f"{needed / 2**30:,.0f} GB, and this machine has {_memory() / 2**30:,.0f}: use fewer "
-            "levels, a larger leaf_size or theta, a lower order, or more ranks"
+            f"{what} need about {needed / 2**30:,.1f} GB, and this machine has "
+            f"{_memory() / 2**30:,.1f}: {cure}"
         )
 
 

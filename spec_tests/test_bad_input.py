@@ -1,5 +1,6 @@
 """Bad input, and input past a limit, is refused with a clear message before any stage runs."""
 
+import os
 from dataclasses import fields, replace
 
 import numpy as np
@@ -112,6 +113,18 @@ def test_a_tree_too_large_for_any_memory_is_refused():
     sources = dafmm.distributions.cube(300_000)
     with pytest.raises(ValueError, match=r"need about .* GB.* fewer levels"):
         dafmm.solve(sources, 1.0, levels=8, order=100, backend=TRIPWIRE)
+
+
+@pytest.mark.parametrize("charges", [np.ones((8, 10)), np.ones((4, 10), complex)])
+def test_sets_that_do_not_fit_in_memory_together_are_refused(charges, monkeypatch):
+    two_gigabytes, sysconf = {"SC_PAGE_SIZE": 2**12, "SC_PHYS_PAGES": 2**19}, os.sysconf
+    monkeypatch.setattr(os, "sysconf", lambda name: two_gigabytes.get(name) or sysconf(name))
+    # 65,535 boxes, each with two expansions of 289 doubles: 0.3 GB a real set.
+    plan = dafmm.Plan(POINTS, levels=5, order=16)
+    with pytest.raises(ValueError, match=r"sets of charges.* need about 2.3 GB.* fewer sets"):
+        plan.evaluate(charges)
+    potential = plan.evaluate(np.ones(10)).potential
+    assert relative_error(potential, exact(POINTS, np.ones(10))[0]) < 1e-6
 
 
 def test_a_result_that_overflows_is_refused(backend):
