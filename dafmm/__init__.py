@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import Any
 
 from dafmm import backends, distributions, mpi
-from dafmm._plan import Plan
+from dafmm._api.plan import Plan
+from dafmm._api.solve import direct, solve
 from dafmm._result import Result
-from dafmm._solve import direct, solve
-from dafmm._verify import verify
+from dafmm._verify.judge import verify
 
 __all__ = ["Plan", "Result", "backends", "direct", "distributions", "mpi", "solve", "verify"]
 __version__ = "0.1.0"

@@ -5,8 +5,8 @@ from zlib import crc32
 
 import numpy as np
 
-from dafmm._inputs import as_numbers, as_points, refuse_unless
-from dafmm._network import Network, open_network
+from dafmm._api.inputs import as_numbers, as_points, refuse_unless
+from dafmm._ranks.network import Network, open_network
 
 __all__ = ["partition"]
 

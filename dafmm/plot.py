@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dafmm._inputs import as_numbers, as_points
-from dafmm._network import open_network
-from dafmm._options import _integer
-from dafmm._plan import Plan
-from dafmm._structures import Boxes, Kind, generation
+from dafmm._api.inputs import as_numbers, as_points
+from dafmm._api.options import _integer
+from dafmm._api.plan import Plan
+from dafmm._base.structures import Boxes, Kind, generation
+from dafmm._ranks.network import open_network
 
 try:
     from matplotlib import pyplot

@@ -1,6 +1,6 @@
 """The measured error over `tol`, at its worst among outputs, sizes, seeds and kinds of charge.
 
-The orders in dafmm/_parameters.py are calibrated so that a plan, which cannot repeat its work as
+The orders in dafmm/_accuracy are calibrated so that a plan, which cannot repeat its work as
 `solve` does, stays well below 1 on all but the lattice.
 """
 

@@ -15,7 +15,7 @@ import numpy as np
 import dafmm
 
 THETA = 0.5
-FIGURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "convergence.png"
+FIGURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "convergence.png"
 
 
 def theta_bound(order: int) -> float:

@@ -9,7 +9,7 @@ from PIL import Image
 import dafmm
 from dafmm import distributions, plot
 
-IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+IMAGES = Path(__file__).resolve().parents[2] / "docs" / "images"
 
 
 def save(ax, name):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from dafmm import backends
-from dafmm._harmonics import swap
+from dafmm._base.harmonics import swap
 from spec_tests.stages import agreement, bound, connectivity, operators, textbook, tree
 from spec_tests.stages.scenes import KINDS, Scene, scenes
 from spec_tests.strategies import Recipe

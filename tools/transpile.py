@@ -27,7 +27,7 @@ def transpile(kernel: Path, lanes: int) -> str:
     CxxFunction.all_positive = lambda self, node: True
     # It warns that tuple arguments are copies, which is not so of the arrays in them.
     logging.getLogger("pythran").setLevel(logging.ERROR)
-    swap = runpy.run_path(str(ROOT / "dafmm" / "_harmonics.py"))["swap"]
+    swap = runpy.run_path(str(ROOT / "dafmm" / "_base" / "harmonics.py"))["swap"]
     unrolled = runpy.run_path(str(ROOT / "tools" / "unroll.py"))["source"](swap, lanes)
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(kernel.parent, folder, dirs_exist_ok=True)

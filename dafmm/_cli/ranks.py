@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import dafmm
-from dafmm._mpi_network import end_job
+from dafmm._ranks.mpi_network import end_job
 from dafmm._result import Stats
 
 from .console import BAD_INPUT, Status, complain, describe_error

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from dafmm._structures import Boxes, Connectivity, Kind, Pairs, Rule, Tree
+from dafmm._base.structures import Boxes, Connectivity, Kind, Pairs, Rule, Tree
 from dafmm.backends import _reference
 
 __all__ = ["Backend", "Boxes", "Connectivity", "Kind", "Pairs", "Rule", "Tree", "load", "status"]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import dafmm
-from dafmm._inputs import SHORTEST
+from dafmm._api.inputs import SHORTEST
 
 PAIRS_AT_ONCE = 2**15
 OUTPUTS = ("potential", "gradient", "hessian")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import dafmm
-from dafmm._inputs import as_numbers
+from dafmm._api.inputs import as_numbers
 from dafmm.compat._threshold import ThresholdSum
 
 __all__ = ["Output", "l3ddir", "lfmm3d"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dafmm._structures import Pairs
+from dafmm._base.structures import Pairs
 
 
 def scratch(size: int) -> np.ndarray:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dafmm._execution import portions, run, running_total
-from dafmm._harmonics import order_of, terms
-from dafmm._structures import Boxes, Pairs, Tree
+from dafmm._base.harmonics import order_of, terms
+from dafmm._base.structures import Boxes, Pairs, Tree
+from dafmm._base.tasks import portions, run, running_total
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.arrays import flat, lists, scratch
 from dafmm.backends._pythran.tables import capacity, harmonic_tables, translation_tables

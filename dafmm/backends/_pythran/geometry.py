@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dafmm._execution import THREADS, portions, run, running_total
-from dafmm._structures import Boxes, Connectivity, Kind, Pairs, Rule, Tree
+from dafmm._base.structures import Boxes, Connectivity, Kind, Pairs, Rule, Tree
+from dafmm._base.tasks import THREADS, portions, run, running_total
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.arrays import flat, lists
 from dafmm.backends._reference.tree import enclose, enclose_again

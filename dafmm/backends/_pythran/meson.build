@@ -58,7 +58,7 @@ else
     'bound': fused,
   }
   tools = meson.project_source_root() / 'tools'
-  build_files = files('../../_harmonics.py', tools / 'unroll.py', tools / 'pythranrc')
+  build_files = files('../../_base/harmonics.py', tools / 'unroll.py', tools / 'pythranrc')
   imports = {
     'translations': ['lanes', 'rotations', 'rows'],
     'near_field': ['block', 'plain', 'rows', 'tabulated'],

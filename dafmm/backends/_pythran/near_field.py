@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from dafmm._execution import portions, run, running_total
-from dafmm._structures import DERIVATIVES, Boxes, Pairs, ranges
+from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, ranges
+from dafmm._base.tasks import portions, run, running_total
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.arrays import flat, lists, scratch
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dafmm._harmonics import degree, derivative, recurrence, swap, terms
+from dafmm._base.harmonics import degree, derivative, recurrence, swap, terms
 from dafmm.backends._reference.translations import m2l_weights, shift_weights
 
 # Rows beyond the last matrix, for the square tiles that overhang it.

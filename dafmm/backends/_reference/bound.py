@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dafmm._execution import chunks
-from dafmm._structures import Boxes, Kind, Pairs
+from dafmm._base.structures import Boxes, Kind, Pairs
+from dafmm._base.tasks import chunks
 from dafmm.backends._reference.connectivity import PAIRS_AT_ONCE, distance_to_box
 from dafmm.backends._reference.tree import length
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dafmm._structures import HIDDEN, LEAF, Boxes, Connectivity, Kind, Pairs, Rule, ranges
+from dafmm._base.structures import HIDDEN, LEAF, Boxes, Connectivity, Kind, Pairs, Rule, ranges
 from dafmm.backends._reference.tree import length
 
 PAIRS_AT_ONCE = 200_000

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from dafmm._execution import chunks, portions, running_total
-from dafmm._harmonics import degree, derivative, irregular, order_of, regular, terms
-from dafmm._structures import DERIVATIVES, Boxes, Pairs, Tree, ranges
+from dafmm._base.harmonics import degree, derivative, irregular, order_of, regular, terms
+from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, Tree, ranges
+from dafmm._base.tasks import chunks, portions, running_total
 
 NUMBERS_AT_ONCE = 500_000
 

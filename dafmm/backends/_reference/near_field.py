@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dafmm._execution import chunks, running_total
-from dafmm._structures import DERIVATIVES, Boxes, Pairs, ranges
+from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, ranges
+from dafmm._base.tasks import chunks, running_total
 
 TILE = 64
 PAIRS_AT_ONCE = 50_000

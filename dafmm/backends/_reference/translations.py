@@ -10,9 +10,9 @@ from math import comb
 
 import numpy as np
 
-from dafmm._execution import chunks
-from dafmm._harmonics import degree, degrees, order_of, swap, terms
-from dafmm._structures import Boxes, Pairs, Tree, generation
+from dafmm._base.harmonics import degree, degrees, order_of, swap, terms
+from dafmm._base.structures import Boxes, Pairs, Tree, generation
+from dafmm._base.tasks import chunks
 
 NUMBERS_AT_ONCE = 250_000
 

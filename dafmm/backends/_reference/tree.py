@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dafmm._structures import LEAF, Tree, generation
+from dafmm._base.structures import LEAF, Tree, generation
 
 
 def build_tree(

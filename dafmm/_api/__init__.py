@@ -1,0 +1,1 @@
+"""The public calls: check and convert the input, agree among ranks, and shape the results."""

@@ -1,0 +1,68 @@
+"""From the stages' fields to the caller's arrays."""
+
+import numpy as np
+
+from dafmm._api.inputs import Strengths
+from dafmm._api.options import Options
+from dafmm._base.tasks import run
+from dafmm._result import Result, Stats
+
+POINTS_PER_TASK = 32_768
+
+# The row of a field that fills each entry of an output.
+ROWS = {
+    "potential": np.array(0),
+    "gradient": np.array([1, 2, 3]),
+    "hessian": np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]]),
+}
+
+
+def wanted(options: Options, components: int) -> list[str]:
+    asked = {"potential": True, "gradient": options.gradient, "hessian": options.hessian}
+    return [name for name in ROWS if asked[name] and ROWS[name].max() < components]
+
+
+class Output:
+    """The arrays of a result, filled a batch of sets at a time."""
+
+    def __init__(self, names: list[str], strengths: Strengths, order: np.ndarray) -> None:
+        self._strengths, self._order = strengths, order
+        self._shape = (strengths.sets, len(order))
+        kind = complex if strengths.is_complex else float
+        self._arrays = {name: np.empty(self._shape + ROWS[name].shape, kind) for name in names}
+        self._bound: np.ndarray | None = None
+
+    def store(self, first: int, last: int, field: np.ndarray, bound: np.ndarray | None) -> None:
+        def unsort(values: np.ndarray, array: np.ndarray, part: slice) -> None:
+            array[self._order[part]] = values[part]
+
+        tasks = []
+        for name, array in self._arrays.items():
+            parts = [array.real, array.imag] if self._strengths.is_complex else [array]
+            sets = (one for part in parts for one in part[first:last])
+            for rows, one in zip(field, sets, strict=True):
+                for entry, row in np.ndenumerate(ROWS[name]):
+                    tasks += [
+                        (rows[row], one[(slice(None), *entry)], slice(at, at + POINTS_PER_TASK))
+                        for at in range(0, len(self._order), POINTS_PER_TASK)
+                    ]
+        if len(self._order) > POINTS_PER_TASK:
+            run(unsort, tasks)
+        else:
+            for task in tasks:
+                unsort(*task)
+        if bound is not None:
+            if self._bound is None:
+                self._bound = np.empty(self._shape)
+            if self._strengths.is_complex:
+                bound = np.hypot(*np.split(bound, 2))
+            self._bound[first:last, self._order] = bound
+
+    def result(self, stats: Stats, with_bound: bool) -> Result:
+        arrays = dict(self._arrays)
+        if with_bound:
+            arrays["error_bound"] = np.empty(self._shape) if self._bound is None else self._bound
+        if not self._strengths.has_set_axis:
+            arrays = {name: array[0] for name, array in arrays.items()}
+        gradient, hessian, bound = map(arrays.get, ("gradient", "hessian", "error_bound"))
+        return Result(arrays["potential"], gradient, hessian, bound, stats)

@@ -1,0 +1,1 @@
+"""What every layer uses: the arrays between stages, the harmonics, tasks and the clock."""

@@ -1,0 +1,1 @@
+"""Periodic cells: their far images, and the Ewald sums that check them."""

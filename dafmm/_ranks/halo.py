@@ -1,0 +1,193 @@
+"""Building halos: the paper's Algorithm 2. docs/distributed.md draws the messages.
+
+A halo connects one rank's target tree to another rank's source tree, or to shifted copies of any
+rank's, its own included. Two ranks share two halos, one in each direction, and both build both.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dafmm._api.call import Call
+from dafmm._base.structures import HIDDEN, Boxes, Connectivity, Kind, Pairs, Rule, Tree, ranges
+from dafmm._ranks.excerpt import BOX, COLUMNS, IMAGE, Excerpt
+
+PHASE = "tree"
+
+# What crosses for each kind of pair: multipoles for the first, points for the second.
+WEAK = (Kind.M2L, Kind.M2P)
+STRONG = (Kind.P2P, Kind.P2L)
+
+
+@dataclass(frozen=True)
+class Import:
+    """The pairs that one message from a peer serves, between loose boxes."""
+
+    targets: Boxes
+    sources: Boxes  # their points are still to come
+    lists: Connectivity
+    order: int  # the highest in the lists
+    ibox: np.ndarray  # which of this rank's boxes each target is
+    jbox: np.ndarray  # which of the peer's boxes each source is
+    points: np.ndarray  # which of this rank's points the targets hold
+
+
+@dataclass(frozen=True)
+class Export:
+    """What this rank sends a peer."""
+
+    boxes: np.ndarray  # whose multipoles go
+    order: int
+    points: np.ndarray  # whose strengths go
+    places: np.ndarray  # (3 or 4, points): shifted coordinates, then any softening
+
+
+@dataclass(frozen=True)
+class Link:
+    peer: int
+    weak: Import
+    strong: Import
+    export: Export
+
+
+class Halo:
+    """One direction between two ranks, while it is being built."""
+
+    def __init__(self, shifts: np.ndarray, fanout: int) -> None:
+        self.targets, self.sources = Excerpt(np.zeros((1, 3)), fanout), Excerpt(shifts, fanout)
+        self.pending = np.array([np.zeros(len(shifts), int), np.arange(len(shifts))])
+        # For each kind, rows of target row, source row and order.
+        self._found = {kind: [np.empty((3, 0), np.int32)] for kind in WEAK + STRONG}
+
+    def advance(self, call: Call, rule: Rule) -> None:
+        """Connect as far as the boxes revealed so far allow."""
+        if not self.pending.size:
+            return
+        targets, sources = self.targets.forest(), self.sources.forest()
+        candidates = Pairs.compress(len(targets), *self.pending)
+        lists = call.backend.connect(targets, sources, [candidates], rule).lists()
+        for kind, found in self._found.items():
+            if pairs := lists[kind]:
+                found.append(np.array([pairs.targets, pairs.sources, pairs.orders], np.int32))
+        self.pending = np.array([lists[Kind.PENDING].targets, lists[Kind.PENDING].sources])
+        for excerpt, boxes, rows in zip(
+            (self.targets, self.sources), (targets, sources), self.pending, strict=True
+        ):
+            excerpt.wanted = np.flatnonzero(_among(len(boxes), rows) & (boxes.child == HIDDEN))
+
+    def pairs(self, kind: Kind) -> np.ndarray:
+        self._found[kind] = [np.hstack(self._found[kind])]
+        return self._found[kind][0]
+
+    def _used(self, side: int, kinds: tuple[Kind, ...]) -> np.ndarray:
+        """Which rows of the targets (0) or sources (1) appear in pairs of these kinds."""
+        rows = len((self.targets, self.sources)[side].table)
+        return _among(rows, *(self.pairs(kind)[side] for kind in kinds))
+
+    def _order(self, kinds: tuple[Kind, ...]) -> int:
+        return max(int(self.pairs(kind)[2].max(initial=0)) for kind in kinds)
+
+    def imports(self, tree: Tree, kinds: tuple[Kind, ...]) -> Import:
+        """The view of the rank that owns the targets."""
+        used_t, used_s = self._used(0, kinds), self._used(1, kinds)
+        rows_t, rows_s = np.flatnonzero(used_t), np.flatnonzero(used_s)
+        number_t, number_s = np.cumsum(used_t) - 1, np.cumsum(used_s) - 1
+        lists = []
+        for kind in list(Kind)[: Kind.REFINE]:
+            t, s, orders = self.pairs(kind) if kind in kinds else np.empty((3, 0), int)
+            lists.append(Pairs.compress(len(rows_t), number_t[t], number_s[s], orders))
+
+        direct = tuple(kind for kind in kinds if kind in (Kind.P2P, Kind.M2P))
+        targets = self.targets.select(rows_t, self._used(0, direct)[rows_t])
+        ibox = self.targets.column(BOX, rows_t)
+        points, _ = ranges(tree.start[ibox], targets.count)
+        softening = tree.softening[points] if tree.softening.size else tree.softening
+        return Import(
+            replace(targets, points=tree.points.take(points, axis=1), softening=softening),
+            self.sources.select(rows_s, np.full(len(rows_s), kinds == STRONG)),
+            Connectivity(*lists),
+            self._order(kinds),
+            ibox,
+            self.sources.column(BOX, rows_s),
+            points,
+        )
+
+    def export(self, tree: Tree, softened: bool) -> Export:
+        """The view of the rank that owns the sources."""
+        rows = np.flatnonzero(self._used(1, STRONG))
+        leaves = self.sources.column(BOX, rows)
+        points, _ = ranges(tree.start[leaves], tree.count[leaves])
+        shifts = self.sources.shifts[self.sources.column(IMAGE, rows)].T
+        places = tree.points.take(points, axis=1) + np.repeat(shifts, tree.count[leaves], axis=1)
+        if softened:
+            places = np.vstack([places, tree.softening[points]])
+        boxes = self.sources.column(BOX, np.flatnonzero(self._used(1, WEAK)))
+        return Export(boxes, self._order(WEAK), points, places)
+
+
+def _among(size: int, *indices: np.ndarray) -> np.ndarray:
+    marked = np.zeros(size, bool)
+    for some in indices:
+        marked[some] = True
+    return marked
+
+
+class HaloBuilder:
+    """Starts by sending the roots to every peer. Local work can go on until `finish`."""
+
+    def __init__(
+        self, call: Call, targets: Tree, sources: Tree, rule: Rule, shifts: np.ndarray
+    ) -> None:
+        self._call, self._targets, self._sources, self._rule = call, targets, sources, rule
+        network, fanout = call.network, sources.fanout
+        # For each peer: the halo of this rank's targets, and that of its sources.
+        self.halos = {
+            peer: (Halo(shifts, fanout), Halo(shifts, fanout))
+            for peer in range(network.size)
+            if peer != network.rank
+        }
+        if len(shifts) > 1:
+            images = Halo(shifts[1:], fanout)
+            self.halos[network.rank] = (images, images)
+        for peer in self.halos:
+            self._reveal(peer)
+
+    def _reveal(self, peer: int) -> None:
+        incoming, outgoing = self.halos[peer]
+        due = outgoing.targets.rows_due() + incoming.sources.rows_due()
+        if due:
+            self._call.network.expect(peer, PHASE, due * COLUMNS)
+        targets = incoming.targets.rows_from(self._targets)
+        sources = outgoing.sources.rows_from(self._sources)
+        if incoming is not outgoing:
+            incoming.targets.extend(targets)
+            outgoing.sources.extend(sources)
+        if len(targets) + len(sources):
+            self._call.network.send(peer, PHASE, np.vstack([targets, sources]).ravel())
+            if not due:
+                self._advance(peer, np.empty(0))
+
+    def _advance(self, peer: int, message: np.ndarray) -> None:
+        incoming, outgoing = self.halos[peer]
+        split = outgoing.targets.rows_due() * COLUMNS
+        outgoing.targets.extend(message[:split])
+        incoming.sources.extend(message[split:])
+        incoming.advance(self._call, self._rule)
+        if outgoing is not incoming:
+            outgoing.advance(self._call, self._rule)
+        if incoming.pending.size or outgoing.pending.size:
+            self._reveal(peer)
+
+    def finish(self, softened: bool) -> list[Link]:
+        """Each pair of ranks descends at its own pace, as its messages complete."""
+        for peer, message in self._call.network.arrivals(PHASE):
+            self._advance(peer, message)
+        return [
+            Link(
+                peer,
+                incoming.imports(self._targets, WEAK),
+                incoming.imports(self._targets, STRONG),
+                outgoing.export(self._sources, softened),
+            )
+            for peer, (incoming, outgoing) in sorted(self.halos.items())
+        ]

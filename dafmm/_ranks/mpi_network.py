@@ -1,0 +1,133 @@
+"""The network over mpi4py."""
+
+import os
+import sys
+import time
+import traceback
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, NoReturn, TypeVar
+from zlib import crc32
+
+import numpy as np
+
+from dafmm._ranks.network import Network
+
+T = TypeVar("T")
+
+# MPI before version 4 counts in 32 bits, so longer messages travel as one item made of blocks.
+BLOCK = 2**26
+GUARANTEED_TAGS = 32768
+
+
+class _Transfer(NamedTuple):
+    request: Any
+    peer: int
+    phase: str | None  # None for a send
+    message: np.ndarray
+
+
+class MpiNetwork(Network):
+    def __init__(self, mpi: Any, comm: Any) -> None:
+        super().__init__()
+        self.comm, self.rank, self.size = comm, comm.rank, comm.size
+        self._mpi = mpi
+        self._under_way: list[_Transfer] = []
+        self._arrived: dict[str, deque[tuple[int, np.ndarray]]] = defaultdict(deque)
+
+    def gather(self, value: T) -> list[T]:
+        # Whoever gathers has nothing more to send, so the buffers can go.
+        self.finish_sends()
+        return self.comm.allgather(value)
+
+    def poll(self) -> None:
+        if self._under_way:
+            self._complete(self._mpi.Request.Testsome)
+
+    def finish_sends(self) -> None:
+        while any(transfer.phase is None for transfer in self._under_way):
+            self._complete(self._mpi.Request.Waitsome)
+
+    def _start_send(self, peer: int, phase: str, message: np.ndarray) -> None:
+        with self._described(message) as buffer:
+            request = self.comm.Isend(buffer, peer, _tag(phase))
+        self._under_way.append(_Transfer(request, peer, None, message))
+
+    def _start_receive(self, peer: int, phase: str, length: int) -> None:
+        message = np.empty(length)
+        with self._described(message) as buffer:
+            request = self.comm.Irecv(buffer, peer, _tag(phase))
+        self._under_way.append(_Transfer(request, peer, phase, message))
+
+    def _wait_for_any(self, phase: str) -> tuple[int, np.ndarray] | None:
+        arrived = self._arrived[phase]
+        while not arrived and any(transfer.phase == phase for transfer in self._under_way):
+            self._complete(self._mpi.Request.Waitsome)
+        return arrived.popleft() if arrived else None
+
+    def _complete(self, some: Callable[..., list[int]]) -> None:
+        """Retire the transfers that `Testsome` or `Waitsome` finds complete."""
+        statuses: list[Any] = []
+        done = some([transfer.request for transfer in self._under_way], statuses)
+        for index, status in zip(done, statuses, strict=False):
+            _, peer, phase, message = self._under_way[index]
+            if phase is None:
+                continue
+            # MPI refuses a message that is too long, but takes a short one in silence.
+            if (length := status.Get_elements(self._mpi.BYTE)) != message.nbytes:
+                raise RuntimeError(
+                    f"rank {peer} sent {length} bytes of {phase}, not {message.nbytes}: the ranks "
+                    "must use the same plan, and backends that find the same connectivity"
+                )
+            self._arrived[phase].append((peer, message))
+        # A request that has completed is null, and so false.
+        self._under_way = [transfer for transfer in self._under_way if transfer.request]
+
+    @contextmanager
+    def _described(self, message: np.ndarray) -> Iterator[list[Any]]:
+        double = self._mpi.DOUBLE
+        blocks, rest = divmod(message.size, BLOCK)
+        if not blocks:
+            yield [message, rest, double]
+            return
+        block = double.Create_contiguous(BLOCK)
+        whole = self._mpi.Datatype.Create_struct(
+            [blocks, rest], [0, blocks * BLOCK * message.itemsize], [block, double]
+        )
+        yield [message, 1, whole.Commit()]
+        whole.Free()
+        block.Free()
+
+
+def _tag(phase: str) -> int:
+    return crc32(phase.encode()) % GUARANTEED_TAGS
+
+
+@contextmanager
+def duplicate(comm: Any) -> Iterator[MpiNetwork]:
+    """A network on a private copy of `comm`. An error that only this rank knows ends the job."""
+    # Whoever has a communicator has imported mpi4py; importing it for a wrong argument starts MPI.
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not isinstance(comm, mpi.Intracomm):
+        raise TypeError(f"comm must be an mpi4py intracommunicator, not {type(comm).__name__}")
+    if comm == mpi.COMM_NULL:
+        raise ValueError("comm is the null communicator: it was freed, or lacks this rank")
+    network = MpiNetwork(mpi, comm.Dup())
+    try:
+        yield network
+        network.finish_sends()
+    except BaseException as error:
+        if network.size > 1 and error is not network.shared_error:
+            message = f"dafmm: rank {network.rank} failed, which ends the job\n"
+            print(traceback.format_exc() + message, end="", file=sys.stderr, flush=True)
+            end_job(comm, 1)
+        raise
+    finally:
+        network.comm.Free()
+
+
+def end_job(comm: Any, status: int) -> NoReturn:
+    time.sleep(0.2)  # mpiexec drops the output that it has not yet forwarded
+    comm.Abort(status)
+    os._exit(status)  # MPICH's Abort can return before the process is killed

@@ -1,0 +1,1 @@
+"""Judging another code's results."""
