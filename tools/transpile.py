@@ -1,13 +1,14 @@
-"""Turn one kernel file into C++: transpile.py KERNEL.py LANES OUTPUT.cpp...
+"""Turn one kernel into C++: transpile.py KERNEL.py LANES DEPFILE OUTPUT.cpp...
 
-Each output is the same code, as the module that the file's name says.
+Each output is the same code, as the module that the file's name says. DEPFILE tells the build which
+files it was made from.
 """
 
 import gc
 import logging
 import os
+import re
 import runpy
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -19,28 +20,63 @@ import pythran
 from pythran.backend import CxxFunction
 
 ROOT = Path(__file__).resolve().parent.parent
+KERNELS = ROOT / "dafmm" / "backends" / "_pythran" / "kernels"
+UNROLLED = KERNELS / "far_field" / "unrolled.py"
+UNROLLER, HARMONICS = ROOT / "tools" / "unroll.py", ROOT / "dafmm" / "_base" / "harmonics.py"
 PLACEHOLDER = "dafmm_module_name"
+# The annotations that Pythran does not know, and their imports.
+FOR_MYPY = r"^from (collections\.abc|typing) import .*|: (Callable|Any)\b"
 
 
-def transpile(kernel: Path, lanes: int) -> str:
+def flat_name(path: Path) -> str:
+    return "_".join(path.relative_to(KERNELS).with_suffix("").parts)
+
+
+def collect(path: Path, lanes: int, modules: dict[Path, str]) -> None:
+    """Add a module and all that it imports, renamed to lie in one folder as Pythran needs."""
+
+    def rename(line: re.Match) -> str:
+        dots, name = line.groups()
+        imported = path.parents[len(dots) - 1] / (name.replace(".", "/") + ".py")
+        if imported not in modules:
+            collect(imported, lanes, modules)
+        return f"from .{flat_name(imported)} import"
+
+    if path == UNROLLED:
+        swap = runpy.run_path(str(HARMONICS))["swap"]
+        modules[path] = runpy.run_path(str(UNROLLER))["source"](swap, lanes)
+    else:
+        code = re.sub(FOR_MYPY, "", path.read_text(), flags=re.M)
+        modules[path] = re.sub(r"^from (\.+)(\S+) import", rename, code, flags=re.M)
+
+
+def transpile(kernel: Path, modules: dict[Path, str]) -> str:
     # Pythran tests every index for being negative, which stops a loop from vectorising.
     CxxFunction.all_positive = lambda self, node: True
     # It warns that tuple arguments are copies, which is not so of the arrays in them.
     logging.getLogger("pythran").setLevel(logging.ERROR)
-    swap = runpy.run_path(str(ROOT / "dafmm" / "_base" / "harmonics.py"))["swap"]
-    unrolled = runpy.run_path(str(ROOT / "tools" / "unroll.py"))["source"](swap, lanes)
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(kernel.parent, folder, dirs_exist_ok=True)
-        (Path(folder) / "unrolled.py").write_text(unrolled)
-        code = kernel.read_text()
-        module, _ = pythran.generate_cxx(
-            PLACEHOLDER, code, pythran.spec_parser(code), module_dir=folder
-        )
+        for path, code in modules.items():
+            Path(folder, flat_name(path) + ".py").write_text(code)
+        exports = pythran.spec_parser(modules[kernel])
+        module, _ = pythran.generate_cxx(PLACEHOLDER, modules[kernel], exports, module_dir=folder)
     return str(module)
 
 
-if __name__ == "__main__":
+def main(kernel: str, lanes: str, depfile: str, *outputs: str) -> None:
     gc.disable()  # walking the syntax trees for cycles takes a quarter of the time
-    code = transpile(Path(sys.argv[1]), int(sys.argv[2]))
-    for output in map(Path, sys.argv[3:]):
+    path, modules = Path(kernel).resolve(), dict[Path, str]()
+    collect(path, int(lanes), modules)
+    code = transpile(path, modules)
+    for output in map(Path, outputs):
         output.write_text(code.replace(PLACEHOLDER, output.stem))
+
+    used = {*modules, ROOT / "tools" / "pythranrc"}
+    if UNROLLED in used:
+        used ^= {UNROLLED, UNROLLER, HARMONICS}
+    escaped = [re.sub(r"([ #])", r"\\\1", str(file)).replace("$", "$$") for file in sorted(used)]
+    Path(depfile).write_text(f"{outputs[0]}: {' '.join(escaped)}\n")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -49,36 +49,26 @@ else
   # P2P's sums may be taken lane by lane, and its loops specialised for their flags.
   reordered = ['-fassociative-math', '-fno-signed-zeros']
   reordered += cpp.get_supported_arguments('--param=max-unswitch-insns=1000')
+  # A kernel that works `in_lanes` imports far_field/unrolled, which depends on the vectors' width.
   kernels = {
-    'translations': fused,
-    'near_field': fused + reordered,
-    'expansions': fused,
-    'connectivity': exact,
-    'tree': exact,
-    'bound': fused,
-  }
-  tools = meson.project_source_root() / 'tools'
-  build_files = files('../../_base/harmonics.py', tools / 'unroll.py', tools / 'pythranrc')
-  imports = {
-    'translations': ['lanes', 'rotations', 'rows'],
-    'near_field': ['block', 'plain', 'rows', 'tabulated'],
-    'expansions': ['rows'],
-    'connectivity': ['distances'],
-    'bound': ['distances'],
+    'far_field/translations': {'flags': fused, 'in_lanes': true},
+    'near_field/p2p': {'flags': fused + reordered},
+    'far_field/expansions': {'flags': fused},
+    'geometry/connectivity': {'flags': exact},
+    'geometry/tree': {'flags': exact},
+    'geometry/bound': {'flags': fused},
   }
 
-  foreach kernel, flags : kernels
-    imported = []
-    foreach name : imports.get(kernel, [])
-      imported += files('kernels' / name + '.py')
-    endforeach
+  transpile = files(meson.project_source_root() / 'tools/transpile.py')
+  foreach path, settings : kernels
+    kernel = path.split('/')[-1]
     # A batch of translations fills one vector. The checked build has the lanes of AVX-512, so that
     # those can be tested on any CPU.
     foreach lanes : [4, 8]
       chosen = []
       outputs = []
       foreach level : levels.keys()
-        wide = kernel == 'translations' and level in ['x86-64-v4', 'checked']
+        wide = settings.get('in_lanes', false) and level in ['x86-64-v4', 'checked']
         if lanes == (wide ? 8 : 4)
           chosen += level
           outputs += '_@0@_@1@.cpp'.format(kernel, level.underscorify())
@@ -88,17 +78,17 @@ else
         continue
       endif
       sources = custom_target(
-        input: 'kernels' / kernel + '.py',
+        input: 'kernels' / path + '.py',
         output: outputs,
-        command: [py, files(tools / 'transpile.py'), '@INPUT@', lanes.to_string(), '@OUTPUT@'],
-        depend_files: build_files + imported,
+        command: [py, transpile, '@INPUT@', lanes.to_string(), '@DEPFILE@', '@OUTPUT@'],
+        depfile: outputs[0] + '.d',
       )
       number = 0
       foreach level : chosen
         py.extension_module(
           '_@0@_@1@'.format(kernel, level.underscorify()),
           sources[number],
-          cpp_args: common + levels[level] + flags,
+          cpp_args: common + levels[level] + settings['flags'],
           install: true,
           subdir: 'dafmm/backends/_pythran',
         )

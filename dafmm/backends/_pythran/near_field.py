@@ -16,7 +16,7 @@ TILE = 128
 
 class NearField:
     def __init__(self, level: str) -> None:
-        self._near_field = levels.kernels("near_field", level)
+        self._near_field = levels.kernels("p2p", level)
 
     def p2p(
         self, targets: Boxes, sources: Boxes, pairs: Pairs, strengths: np.ndarray, field: np.ndarray

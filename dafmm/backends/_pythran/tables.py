@@ -17,11 +17,11 @@ def capacity(order: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def translation_tables(order: int, far: bool, width: int) -> tuple[np.ndarray, ...]:
+def translation_tables(order: int, far: bool, width: int) -> tuple[tuple[np.ndarray, ...], ...]:
     """The swap's blocks and their index, then each m's matrix along z and where it begins."""
     weights = m2l_weights(order) if far else shift_weights(order)
     along_z = [weights[m, m:, m:] for m in range(order + 1)]
-    return *_swap_blocks(order, width), *_side_by_side(along_z, width)
+    return _swap_blocks(order, width), _side_by_side(along_z, width)
 
 
 def _swap_blocks(order: int, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +54,7 @@ def _side_by_side(squares: list[np.ndarray], width: int) -> tuple[np.ndarray, np
 
 
 @lru_cache(maxsize=8)
-def harmonic_tables(order: int) -> tuple[np.ndarray, ...]:
+def harmonic_tables(order: int) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """The recurrence's weights, and the derivatives as the columns and weights of sparse rows.
 
     Those are [lowering or raising, axis, coefficient, 2], as no row has more than two entries.
@@ -74,4 +74,4 @@ def harmonic_tables(order: int) -> tuple[np.ndarray, ...]:
             used = slice(largest.shape[2])
             columns[way, :, rows, used] = given.start + largest
             weights[way, :, rows, used] = np.take_along_axis(matrix, largest, axis=2)
-    return np.concatenate(steps).ravel(), columns.ravel(), weights.ravel()
+    return np.concatenate(steps).ravel(), (columns.ravel(), weights.ravel())

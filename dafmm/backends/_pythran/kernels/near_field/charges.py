@@ -17,23 +17,15 @@ SQUARES = 9 * BLOCK
 # Two rows each: for the even targets, and for the odd ones.
 ROOTS = 10 * BLOCK
 INVERSES = 12 * BLOCK
-PLAIN_ROWS = 14
+CHARGE_ROWS = 14
 
 # Just above the root of TINY.
 TOUCHING = 1.000001e-75
 
 
-def plain_charges(
-    points: np.ndarray,
-    first: int,
-    last: int,
-    mutual: bool,
-    components: int,
-    charges: np.ndarray,
-    block: np.ndarray,
-    size: int,
-    sums: np.ndarray,
-) -> None:
+def sum_charges(job: tuple, tile: tuple, block: np.ndarray, size: int, sums: np.ndarray) -> None:
+    (points, _, _, _), _, charges, (_, _, components), mutual = job
+    first, last = tile
     target_0, target_1 = place(points, first, last), place(points, first + 1, last)
     target_2, target_3 = place(points, first + 2, last), place(points, first + 3, last)
     for j in range(size):
@@ -61,9 +53,10 @@ def place(points: np.ndarray, i: int, last: int) -> tuple:
 
 
 def squared_distance(target: tuple, block: np.ndarray, j: int) -> float:
-    dx: float = block[j] - target[0]
-    dy: float = block[BLOCK + j] - target[1]
-    dz: float = block[2 * BLOCK + j] - target[2]
+    x, y, z = target
+    dx: float = block[j] - x
+    dy: float = block[BLOCK + j] - y
+    dz: float = block[2 * BLOCK + j] - z
     return TINY + dx * dx + dy * dy + dz * dz
 
 

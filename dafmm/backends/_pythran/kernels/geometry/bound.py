@@ -26,16 +26,17 @@ def bound(
 ) -> None:
     """What the pairs of columns first..last can leave out."""
     offsets, partners, orders = pairs
-    here, there = targets[0], sources[0]
+    here, target_radius, _, _, _, target_lower, target_upper = targets
+    there, source_radius, _, _, _, source_lower, source_upper = sources
     for t in range(first, last):
-        r_t: float = 0.0 if kind == M2P else targets[1][t]
+        r_t: float = 0.0 if kind == M2P else target_radius[t]
         for pair in range(offsets[t], offsets[t + 1]):
             s, p = int(partners[pair]), int(orders[pair])
-            r_s: float = 0.0 if kind == P2L else sources[1][s]
+            r_s: float = 0.0 if kind == P2L else source_radius[s]
             if kind == M2P:
-                d: float = distance_to_box(there, s, targets[5], targets[6], t)
+                d: float = distance_to_box(there, s, target_lower, target_upper, t)
             elif kind == P2L:
-                d = distance_to_box(here, t, sources[5], sources[6], s)
+                d = distance_to_box(here, t, source_lower, source_upper, s)
             else:
                 d = length(
                     here[3 * t] - there[3 * s],

@@ -24,16 +24,17 @@ def grow(
     Each split moves points and their order between two buffers; generation `depth` lands in `even`.
     `axes` is the classic scheme's cycle, with -1 for the longest axis, or empty for the tight one.
     """
-    start, stop = boxes[0], boxes[1]
+    start, stop, _, _ = boxes
+    classic: bool = len(axes) > 0
     scratch = np.empty(2 * (stop[root] - start[root]))
     todo = [(root, top)]
     while todo:
         box, generation = todo.pop()
-        axis: int = axes[generation % 3] if len(axes) else -1
+        axis: int = axes[generation % 3] if classic else -1
         if (depth - generation) % 2 == 0:
-            split(box, axis, blend, len(axes) > 0, even, odd, boxes, scratch)
+            split(box, axis, blend, classic, even, odd, boxes, scratch)
         else:
-            split(box, axis, blend, len(axes) > 0, odd, even, boxes, scratch)
+            split(box, axis, blend, classic, odd, even, boxes, scratch)
         if generation + 1 < bottom:
             todo.append((2 * box + 2, generation + 1))
             todo.append((2 * box + 1, generation + 1))
@@ -51,6 +52,8 @@ def split(
 ) -> None:
     start, stop, lower, upper = boxes
     points, order = old
+    new_points, _ = new
+    given_eta, lean = blend
     if axis < 0:
         axis = 0
         for other in range(1, 3):
@@ -62,13 +65,13 @@ def split(
     low: float = lower[3 * box + axis]
     high: float = upper[3 * box + axis]
     middle: float = (low + high) / 2
-    eta: float = 0.0 if blend[1] else blend[0]
+    eta: float = 0.0 if lean else given_eta
     median: float = select(points, keys, count, count // 2, scratch) if count * eta else middle
     plane: float = min(max((1 - eta) * middle + eta * median, low), high)
 
     below: int = count_below(points, keys, count, plane)
     up_to: int = count_up_to(points, keys, count, plane) if below < count // 2 else below
-    least: int = int(count * ((1 - blend[1]) / 2)) if blend[1] else 0
+    least: int = int(count * ((1 - lean) / 2)) if lean else 0
     left_count: int = min(max(min(max(count // 2, below), up_to), least), count - least)
     if (left_count < below) | (left_count > up_to):
         plane = select(points, keys, count, left_count, scratch)
@@ -88,7 +91,7 @@ def split(
         upper[3 * left + axis] = plane
         lower[3 * right + axis] = plane
     else:
-        bounds(left, right + 1, new[0], boxes)
+        bounds(left, right + 1, new_points, boxes)
 
 
 def count_below(values: np.ndarray, first: int, count: int, limit: float) -> int:

@@ -1,7 +1,10 @@
 """Where a batch of translations keeps its rows, and the tables of its pairs' geometry.
 
 `work` is rows of LANES numbers, with one pair of boxes in each lane. It is cut into columns.
+A batch is (order, boxes, first, lanes used): boxes[first:] has its targets, and then its sources.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,22 +33,50 @@ PACKED = 14 * COLUMN
 NOTHING = 1e-140
 
 
-def measure(
-    kind: int,
-    order: int,
-    waiting: np.ndarray,
-    used: int,
-    targets: tuple,
-    sources: tuple,
-    work: np.ndarray,
+def middle_column(order: int) -> int:
+    """Where m = 0 is. A translation leaves each m one column to the left of where it found it."""
+    return PACKED + (order + 1) * ((order + 1) * LANES + COLUMN)
+
+
+def in_batches(
+    translate: Callable, job: tuple, pairs: tuple, first: int, last: int, highest: int
 ) -> None:
+    """Call translate(batch, job) on columns first..last. Each batch is of one order."""
+    offsets, partners, orders = pairs
+    waiting = np.zeros(2 * LANES * (highest + 1), np.int64)
+    counts = np.zeros(highest + 1, np.int64)
+    for t in range(first, last):
+        for pair in range(offsets[t], offsets[t + 1]):
+            order = int(orders[pair])
+            at: int = 2 * LANES * order
+            waiting[at + counts[order]] = t
+            waiting[at + LANES + counts[order]] = partners[pair]
+            counts[order] += 1
+            if counts[order] == LANES:
+                translate((order, waiting, at, LANES), job)
+                counts[order] = 0
+    for order in range(highest + 1):
+        used: int = counts[order]
+        if used:
+            at = 2 * LANES * order
+            for lane in range(used, LANES):
+                waiting[at + lane] = waiting[at]
+                waiting[at + LANES + lane] = waiting[at + LANES]
+            translate((order, waiting, at, used), job)
+
+
+def measure(kind: int, batch: tuple, targets: tuple, sources: tuple, work: np.ndarray) -> None:
     """Fill the tables with each lane's angles and powers. An unused lane gets the weight zero."""
+    order, boxes, first, used = batch
+    target_centre, target_scale, _, _ = targets
+    source_centre, source_scale, _, _ = sources
     for lane in range(LANES):
-        t, s = waiting[2 * LANES * order + lane], waiting[(2 * order + 1) * LANES + lane]
+        t, s = boxes[first + lane], boxes[first + LANES + lane]
         for axis in range(3):
-            work[SPARE + axis * LANES + lane] = targets[0][3 * t + axis] - sources[0][3 * s + axis]
-        work[SCALE_IN + lane] = sources[1][s]
-        work[SHIFT + lane] = targets[1][t]
+            shift: float = target_centre[3 * t + axis] - source_centre[3 * s + axis]
+            work[SPARE + axis * LANES + lane] = shift
+        work[SCALE_IN + lane] = source_scale[s]
+        work[SHIFT + lane] = target_scale[t]
         work[SCALE_OUT + lane] = float(lane < used)
     first_angles(work)
     first_ratios(kind, work)

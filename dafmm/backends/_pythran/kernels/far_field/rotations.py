@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .lanes import ABOUT_Z, COLUMN, PACKED, SCALE_IN, SCALE_OUT, SPARE, ZEROS
-from .rows import clear
+from ..vector_loops import clear
+from .batch import ABOUT_Z, COLUMN, PACKED, SCALE_IN, SCALE_OUT, SPARE, ZEROS
 from .unrolled import LANES, LARGEST_SQUARE, LARGEST_TILT, WIDTH, square, tilt
 
 # A swap does not mix cosines with sines, or even m with odd, so those go in four runs of rows.
@@ -47,7 +47,7 @@ def pack(work: np.ndarray, at: int, order: int) -> None:
                 work[packed - m * LANES + lane] = cos * odd - sin * even
 
 
-def turn_about_x(work: np.ndarray, at: int, order: int, angles: int, constants: tuple) -> None:
+def turn_about_x(work: np.ndarray, at: int, order: int, angles: int, swaps: tuple) -> None:
     """Rotate each degree in place: swap x and z, turn about z, swap back."""
     for n in range(1, min(order, LARGEST_TILT) + 1):
         tilt(n, work, at + n * LANES, angles)
@@ -57,7 +57,7 @@ def turn_about_x(work: np.ndarray, at: int, order: int, angles: int, constants: 
         for m in range(1, n + 1):
             copy(work, row + m * COLUMN, SPARE + cosine_row(m))
             copy(work, row - m * COLUMN, SPARE + sine_row(m))
-        swap_xz(work, n, constants)
+        swap_xz(work, n, swaps)
         copy(work, SWAPPED, SPARE)
         for m in range(1, n + 1):
             up, down = cosine_row(m), sine_row(m)
@@ -69,7 +69,7 @@ def turn_about_x(work: np.ndarray, at: int, order: int, angles: int, constants: 
                 odd = work[SWAPPED + down + lane]
                 work[SPARE + up + lane] = cos * even - sin * odd
                 work[SPARE + down + lane] = sin * even + cos * odd
-        swap_xz(work, n, constants)
+        swap_xz(work, n, swaps)
         copy(work, SWAPPED, row)
         for m in range(1, n + 1):
             copy(work, SWAPPED + cosine_row(m), row + m * COLUMN)
@@ -90,8 +90,8 @@ def copy(work: np.ndarray, of: int, to: int) -> None:
         work[to + lane] = work[of + lane]
 
 
-def swap_xz(work: np.ndarray, n: int, constants: tuple) -> None:
-    weights, blocks = constants[0], constants[1]
+def swap_xz(work: np.ndarray, n: int, swaps: tuple) -> None:
+    weights, blocks = swaps
     for run in range(4):
         at: int = 3 * (4 * n + run)
         given, size, first = blocks[at], blocks[at + 1], blocks[at + 2]

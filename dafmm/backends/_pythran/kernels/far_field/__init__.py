@@ -1,0 +1,1 @@
+"""Making, translating and evaluating expansions."""

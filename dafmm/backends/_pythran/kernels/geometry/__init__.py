@@ -1,0 +1,1 @@
+"""The tree, the lists of pairs, and the error bound."""
