@@ -1,5 +1,7 @@
 """P2P: the direct sum over pairs of leaves."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, ranges
@@ -20,6 +22,17 @@ def p2p(
 
     When `targets is sources` the pairs are symmetric, and a backend may make use of that.
     """
+    sum_pairs(Kernel, targets, sources, pairs, strengths, field)
+
+
+def sum_pairs(
+    kernel_at: Callable[[np.ndarray, np.ndarray], "Kernel"],
+    targets: Boxes,
+    sources: Boxes,
+    pairs: Pairs,
+    strengths: np.ndarray,
+    field: np.ndarray,
+) -> None:
     t, s = pairs.targets, pairs.sources
     height, width = _tile_side(targets.count[t]), _tile_side(sources.count[s])
     # Every pair of boxes is a rectangle of point pairs, cut into tiles of one shape.
@@ -34,7 +47,7 @@ def p2p(
 
         d = targets.points[:, i][..., None] - sources.points[:, j][:, :, None]
         h = np.maximum(_softening(targets, i)[..., None], _softening(sources, j)[:, None])
-        kernel = Kernel(d, h)
+        kernel = kernel_at(d, h)
         weights = (strengths[:, :, j] * has_j).transpose(1, 2, 3, 0)
         for output, axes in enumerate(DERIVATIVES[: field.shape[1]]):
             sums = kernel.derivative(axes) @ weights[0]
