@@ -6,7 +6,10 @@ from zlib import crc32
 import numpy as np
 
 from dafmm._api.inputs import as_numbers, as_points, refuse_unless
-from dafmm._ranks.network import Network, open_network
+from dafmm._ranks.agreement import fail, roll_call
+from dafmm._ranks.bisection import bisect
+from dafmm._ranks.mpi_network import open_network
+from dafmm._ranks.network import Network
 
 __all__ = ["partition"]
 
@@ -22,14 +25,13 @@ def partition(points: Any, comm: Any, weights: Any = None) -> "_Partition":
     Bad input on one rank raises on all.
     """
     with open_network(comm) as network:
-        network.agree_on_call("partition")
-        coordinates, loads = network.together(lambda: _checked(points, weights))
-        owners = _bisect(coordinates, _whole_weights(loads, coordinates.shape[1], network), network)
+        (coordinates, loads), _ = roll_call(network, "partition", lambda: _checked(points, weights))
+        owners = bisect(coordinates, _whole_weights(loads, coordinates.shape[1], network), network)
         leaving = np.bincount(owners, minlength=network.size)
         arriving = leaving.copy()
         if network.size > 1:
             network.comm.Alltoall(leaving, arriving)
-        identity = hash(tuple(network.gather(crc32(owners.data))))
+        identity = crc32(network.gather(crc32(owners.data)).data)
     return _Partition(
         comm,
         identity,
@@ -62,8 +64,12 @@ class _Partition:
         self, method: str, array: Any, leaving: list[np.ndarray], arriving: list[np.ndarray]
     ) -> np.ndarray:
         with open_network(self._comm) as network:
-            network.agree_on_call(method, **{"the partition used": self._identity})
-            rows = network.together(lambda: _as_rows(array, sum(map(len, leaving)), method))
+            rows, _ = roll_call(
+                network,
+                method,
+                lambda: _as_rows(array, sum(map(len, leaving)), method),
+                shared=lambda _: {"the partition used": self._identity},
+            )
             dtype, shape = _common_layout(rows, network)
             moved = np.empty((sum(map(len, arriving)), *shape), dtype)
 
@@ -116,95 +122,23 @@ def _as_rows(array: Any, count: int, method: str) -> np.ndarray:
 
 def _common_layout(rows: np.ndarray, network: Network) -> tuple[np.dtype, tuple[int, ...]]:
     """The dtype and shape of a row. A rank with no rows follows the others, so it may pass []."""
-    layouts = network.gather((len(rows) > 0, rows.dtype, rows.shape[1:]))
+    layouts = network.gather_objects((len(rows) > 0, rows.dtype, rows.shape[1:]))
     _, dtype, shape = layouts[network.rank] if len(rows) else max(layouts, key=lambda x: x[0])
-    network.agree(**{"array's dtype": dtype, "the shape of array's rows": shape})
+    form = {"array's dtype": dtype, "the shape of array's rows": shape}
+    roll_call(network, "", lambda: form, shared=dict)
     return dtype, shape
 
 
 def _whole_weights(weights: np.ndarray | None, count: int, network: Network) -> np.ndarray:
     """The weights as positive integers: their sums are exact, so all ranks make the same cuts."""
     counts, heaviest = zip(
-        *network.gather((count, None if weights is None else weights.max(initial=0))), strict=True
+        *network.gather_objects((count, None if weights is None else weights.max(initial=0))),
+        strict=True,
     )
     given = {heaviest[rank] is not None: rank for rank in range(network.size) if counts[rank]}
     if len(given) > 1:
         message = f"weights is None on rank {given[False]} but given on rank {given[True]}"
-        network.fail(ValueError(message))
+        fail(network, ValueError(message))
     largest = max(weight or 0 for weight in heaviest)
     fractions = weights / largest if weights is not None and largest else np.ones(count)
     return 1 + (fractions * (2**61 // max(1, sum(counts)))).astype(np.int64)
-
-
-def _bisect(points: np.ndarray, weights: np.ndarray, network: Network) -> np.ndarray:
-    """The new owner of each of the (3, N) points. All cells of one level are cut together."""
-    edges = np.array([0, network.size])  # Cell c is shared by the ranks edges[c] to edges[c+1] - 1.
-    cell = np.zeros(len(weights), np.int64)
-    while np.diff(edges).max() > 1:
-        cells = len(edges) - 1
-        middles = (edges[:-1] + edges[1:]) // 2
-        loads = _sum_over_ranks(_tally(cell, weights, cells), network.comm)
-        # Each cut aims at its share of the whole, not of the cell, so that misses do not add up.
-        quotas = loads.sum() // network.size * middles - (np.cumsum(loads) - loads)
-        quotas[middles == edges[:-1]] = -1  # A cell of one rank passes whole to its upper half.
-        axis = _longest_axes(points, cell, cells, network.comm)[cell]
-        values = points[axis, np.arange(len(cell))]
-        cell = 2 * cell + _past_quota(values, weights, cell, quotas, network.comm)
-        edges = np.sort(np.concatenate([edges, middles]))
-    return edges[cell]
-
-
-def _longest_axes(points: np.ndarray, cell: np.ndarray, cells: int, comm: Any) -> np.ndarray:
-    from mpi4py import MPI
-
-    own = np.full((6, cells), -np.inf)
-    for highest, coordinate in zip(own, [*points, *-points], strict=True):
-        np.maximum.at(highest, cell, coordinate)
-    bounds = np.empty_like(own)
-    comm.Allreduce(own, bounds, MPI.MAX)
-    return (bounds[:3] + bounds[3:]).argmax(axis=0)
-
-
-def _past_quota(
-    values: np.ndarray, weights: np.ndarray, cell: np.ndarray, quotas: np.ndarray, comm: Any
-) -> np.ndarray:
-    """Whether each point lies beyond its cell's quota of weight, counted in order of value.
-
-    The value at the cut is found a byte at a time, from histograms that are summed over the ranks.
-    Points that have just that value are counted in order of rank and row.
-    """
-    cells = len(quotas)
-    bits = (values + 0.0).view(np.uint64)  # The sum turns -0.0 into 0.0.
-    keys = np.where(values < 0, ~bits, bits | np.uint64(2**63))  # These sort as the values do.
-    past = np.zeros(len(values), bool)
-    tied = np.arange(len(values))
-    for shift in range(56, -1, -8):
-        byte = (keys[tied] >> shift).astype(np.uint8)
-        histogram = _tally(256 * cell[tied] + byte, weights[tied], 256 * cells).reshape(cells, 256)
-        histogram = _sum_over_ranks(histogram, comm)
-        below = np.cumsum(histogram, axis=1) - histogram
-        cut = (below[:, 1:] <= quotas[:, None]).sum(axis=1)
-        quotas = quotas - below[np.arange(cells), cut]
-        past[tied] = byte > cut[cell[tied]]
-        tied = tied[byte == cut[cell[tied]]]
-
-    tied = tied[np.argsort(cell[tied], kind="stable")]
-    on_this_rank = _tally(cell[tied], weights[tied], cells)
-    up_to_this_rank = np.empty_like(on_this_rank)
-    comm.Scan(on_this_rank, up_to_this_rank)
-    running = np.cumsum(weights[tied]) + (up_to_this_rank - np.cumsum(on_this_rank))[cell[tied]]
-    past[tied] = running - weights[tied] // 2 > quotas[cell[tied]]
-    return past
-
-
-def _tally(bins: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """np.bincount, but in integers."""
-    totals = np.zeros(count, np.int64)
-    np.add.at(totals, bins, weights)
-    return totals
-
-
-def _sum_over_ranks(own: np.ndarray, comm: Any) -> np.ndarray:
-    total = np.empty_like(own)
-    comm.Allreduce(own, total)
-    return total

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dafmm._api.inputs import as_numbers, as_points
-from dafmm._api.options import _integer
+from dafmm._api.keywords import as_integer
 from dafmm._api.plan import Plan
 from dafmm._base.structures import Boxes, Kind, generation
-from dafmm._ranks.network import open_network
+from dafmm._ranks.agreement import together
+from dafmm._ranks.mpi_network import open_network
 
 try:
     from matplotlib import pyplot
@@ -89,12 +90,12 @@ def boxes(plan: Plan, level: int, ax: Axes | None = None) -> Axes:
 
     With several ranks all must call this, and each gets the whole picture.
     """
-    tree = _checked(plan)._layout.geometry.sources
+    tree = _checked(plan)._geometry.sources
     with open_network(plan._comm) as network:
-        depth = 3 * network.together(lambda: _index(level, "level", 2**31))
+        depth = 3 * together(network, lambda: _index(level, "level", 2**31))
         own = generation(min(depth, tree.depth))
         sample = tree.points[:, :: 1 + tree.count[0] // 2000]
-        ranks = network.gather((_corners(tree, own[tree.count[own] > 0]), sample))
+        ranks = network.gather_objects((_corners(tree, own[tree.count[own] > 0]), sample))
     view = _View(np.hstack([sample for _, sample in ranks]), ax)
     for rank, (corners, _) in enumerate(ranks):
         view.rectangles(corners, f"C{rank % 10}", 0.12, f"rank {rank}")
@@ -109,7 +110,7 @@ def neighbours(plan: Plan, target: int, ax: Axes | None = None) -> Axes:
     Only boxes that cut the plane through its centre are drawn. Under MPI this is one rank's view,
     halos included, and the other ranks take no part.
     """
-    geometry = _checked(plan)._layout.geometry
+    geometry = _checked(plan)._geometry
     tree = geometry.targets
     if not len(tree.order):
         raise ValueError("target cannot be drawn: the plan has no targets")
@@ -185,6 +186,6 @@ def _checked(plan: Any) -> Plan:
 
 
 def _index(value: Any, name: str, highest: int) -> int:
-    if (number := _integer(value, name, 0, highest)) is None:
+    if (number := as_integer(value, name, 0, highest)) is None:
         raise TypeError(f"{name} must be an integer, not None")
     return number

@@ -10,11 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dafmm._accuracy.parameters import POINT_COST, Settings, choose, m2l_cost, order_from_bound
-from dafmm._api.call import Call
-from dafmm._api.options import MAX_ORDER
+from dafmm._accuracy.blueprint import Blueprint, choose, order_from_bound
+from dafmm._accuracy.orders import POINT_COST
+from dafmm._accuracy.preparation import Preparation, prepare
+from dafmm._accuracy.request import MAX_ORDER
 from dafmm._base.harmonics import terms
-from dafmm._fmm.layout import Cloud, Layout, arrange
+from dafmm._fmm.cloud import Cloud
+from dafmm._fmm.geometry import Geometry
+from dafmm._fmm.work import m2l_cost
+from dafmm._ranks.network import Network
 
 # The stages that each kind of work is timed by: near field, far field, and the two passes.
 STAGES = (("p2p",), ("m2l", "m2p", "p2l"), ("p2m", "m2m", "l2l", "l2p"))
@@ -56,9 +60,9 @@ class Tuner:
         self._work_at_rest = 0.0
         self._starting = True
 
-    def observe(self, layout: Layout, seconds: Mapping[str, float]) -> None:
+    def observe(self, geometry: Geometry, seconds: Mapping[str, float]) -> None:
         times = np.array([sum(seconds.get(stage, 0.0) for stage in kind) for kind in STAGES])
-        work = _work(layout)
+        work = _work(geometry)
         # The time of a kind of work that hardly occurred is all overhead.
         telling = work > 0.02 * work.sum()
         if times[telling].sum() > 0:
@@ -66,86 +70,86 @@ class Tuner:
             prices = np.where(telling, times / np.maximum(work, 1), usual)
             self._prices.append(np.clip(prices / usual, 1 / 4, 4))
 
-    def improve(self, call: Call, layout: Layout, cloud: Cloud) -> Layout:
+    def improve(self, network: Network, best: Preparation, cloud: Cloud) -> Preparation:
         """Try a few neighbouring settings. All ranks see the same costs, and so decide alike."""
-        if layout.settings.direct:
-            return layout
+        if best.blueprint.direct:
+            return best
         own = np.median(self._prices, axis=0) if self._prices else np.ones(len(STAGES))
-        prices = np.median(call.network.gather(own), axis=0)
+        prices = np.median(network.gather(own), axis=0)
 
-        def cost(layout: Layout) -> tuple[float, float]:
+        def cost(geometry: Geometry) -> tuple[float, float]:
             """The slowest rank's time at these prices, and the work of all ranks."""
-            work = np.array(call.network.gather(_work(layout)))
+            work = network.gather(_work(geometry))
             return float((work @ prices).max()), float(work.sum())
 
-        least, work = cost(layout)
+        least, work = cost(best.geometry)
         if self._failures >= len(STEPS):
             if self._work_at_rest / DRIFT <= work <= self._work_at_rest * DRIFT:
-                return layout
+                return best
             self._failures, self._starting = 0, True
-        trials = self._trials(call, layout, cloud)
+        trials = self._trials(network, best, cloud)
         for _ in range(TRIALS_PER_MOVE):
-            if (settings := next(trials, None)) is None:
+            if (blueprint := next(trials, None)) is None:
                 break
-            same_tree = (settings.eta, settings.lean) == (layout.settings.eta, layout.settings.lean)
-            trial = arrange(
-                call, cloud, settings, False, layout.geometry.sources if same_tree else None
-            )
-            trial_cost, trial_work = cost(trial)
+            same_tree = (blueprint.eta, blueprint.lean) == (best.blueprint.eta, best.blueprint.lean)
+            trees = best.geometry.trees
+            sources = trees.sources if same_tree else None
+            trial = prepare(network, best.request, blueprint, cloud, trees.census, False, sources)
+            trial_cost, trial_work = cost(trial.geometry)
             if trial_cost < (1 - LEAST_GAIN) * least:
-                layout, least, work, self._failures = trial, trial_cost, trial_work, 0
-                trials = self._trials(call, layout, cloud)
+                best, least, work, self._failures = trial, trial_cost, trial_work, 0
+                trials = self._trials(network, best, cloud)
         self._work_at_rest = work
-        return layout
+        return best
 
-    def _trials(self, call: Call, layout: Layout, cloud: Cloud) -> Iterator[Settings]:
-        """Neighbours of a layout's settings, from the step that last gained."""
+    def _trials(self, network: Network, best: Preparation, cloud: Cloud) -> Iterator[Blueprint]:
+        """Neighbours of the best blueprint so far, from the step that last gained."""
         if self._starting:
             # Very poor settings sum nearly all pairs directly, and no single step changes that.
             self._starting = False
-            unset = replace(call.options, theta=None, eta=None, levels=None, leaf_size=None)
-            yield choose(unset, layout.settings.tolerance, *cloud.counts, alone=False)
+            unset = replace(best.request, theta=None, eta=None, levels=None, leaf_size=None)
+            census = best.geometry.trees.census
+            yield choose(unset, best.blueprint.tolerance, cloud, census, direct_if_few=False)
         while self._failures < len(STEPS):
             if self._failures:
                 self._step = (self._step + 1) % len(STEPS)
             self._failures += 1
-            settings = _stepped(layout.settings, cloud, *STEPS[self._step])
-            changed = replace(settings, thrifty=layout.settings.thrifty) != layout.settings
-            if any(call.network.gather(changed)):
-                yield settings
+            blueprint = _stepped(best.blueprint, cloud, *STEPS[self._step])
+            changed = replace(blueprint, thrifty=best.blueprint.thrifty) != best.blueprint
+            if network.total(changed):
+                yield blueprint
 
 
-def _stepped(settings: Settings, cloud: Cloud, theta: float, eta: float, depth: int) -> Settings:
-    stride = 3 if settings.classic else 1
+def _stepped(blueprint: Blueprint, cloud: Cloud, theta: float, eta: float, depth: int) -> Blueprint:
+    stride = 3 if blueprint.classic else 1
 
     def deepened(old: int, count: int) -> int:
         new = old + stride * depth
         return new if new >= 0 and (depth <= 0 or 2**new <= count / 4) else old
 
     theta = (
-        float(np.clip(round(settings.theta + theta, 3), 0.25, 0.85)) if theta else settings.theta
+        float(np.clip(round(blueprint.theta + theta, 3), 0.25, 0.85)) if theta else blueprint.theta
     )
-    if settings.classic and order_from_bound(theta, settings.tolerance) > MAX_ORDER:
-        theta = settings.theta
+    if blueprint.classic and order_from_bound(theta, blueprint.tolerance) > MAX_ORDER:
+        theta = blueprint.theta
     return replace(
-        settings,
+        blueprint,
         theta=theta,
-        eta=float(np.clip(settings.eta + eta, 0, 1)),
-        source_depth=deepened(settings.source_depth, cloud.counts[0]),
-        target_depth=deepened(settings.target_depth, cloud.counts[1]),
+        eta=float(np.clip(blueprint.eta + eta, 0, 1)),
+        source_depth=deepened(blueprint.source_depth, cloud.counts[0]),
+        target_depth=deepened(blueprint.target_depth, cloud.counts[1]),
         thrifty=True,
         # Leaning stands for eta = 1, and gives way to any other.
-        lean=settings.lean if eta >= 0 else 0.0,
+        lean=blueprint.lean if eta >= 0 else 0.0,
     )
 
 
-def _work(layout: Layout) -> np.ndarray:
+def _work(geometry: Geometry) -> np.ndarray:
     """One step's work of each kind on this rank, in point pairs."""
-    geometry = layout.geometry
     order = geometry.rule.order
     boxes = np.count_nonzero(geometry.sources.count) + np.count_nonzero(geometry.targets.count)
-    passes = 1.3 * boxes * m2l_cost(np.array(order)) + POINT_COST * sum(layout.counts) * terms(
-        order
-    )
+    passes = 1.3 * boxes * m2l_cost(np.array(order)) + POINT_COST * sum(
+        geometry.trees.counts
+    ) * terms(order)
     near = geometry.direct_pairs + (LEAF_PAIR_COST + CONNECT_COST) * geometry.near_pairs
     return np.array([near, geometry.far_cost + CONNECT_COST * geometry.far_pairs, passes])

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from dafmm._accuracy.parameters import ALIKE, DIRECT_SUM, fixed_order_rule
-from dafmm._api.call import Call
+from dafmm._accuracy.orders import ALIKE, DIRECT_SUM, fixed_order_rule
 from dafmm._base.structures import Rule, Tree
-from dafmm._fmm.driver import Outgoing, Sums
-from dafmm._fmm.geometry import Geometry, root_pair
+from dafmm._fmm.driver import Outcome
+from dafmm._fmm.geometry import root_pair
+from dafmm._fmm.sums import Sums
+from dafmm._fmm.trees import Trees
+from dafmm._fmm.upward import NOTHING, Sources
 from dafmm._periodic.lattice import near_images
+from dafmm._ranks.network import Network
+from dafmm.backends import Backend
 
 PROBES = 32
 PERIODIC_PROBES = 24
@@ -26,27 +30,29 @@ OUTPUTS = {
 class Probes:
     """A sample of the targets of all ranks. Every rank sums its own sources at all of them."""
 
-    def __init__(self, call: Call, targets: Tree, sources: int, softened: bool) -> None:
-        self._call = call
-        network = call.network
-        counts, source_counts = np.array(network.gather((len(targets.order), sources))).T
+    def __init__(self, backend: Backend, network: Network, trees: Trees) -> None:
+        self._backend, self._network, targets = backend, network, trees.targets
+        counts, source_counts = trees.census.targets, trees.census.sources
         total = PERIODIC_PROBES
-        if call.options.period is None:
+        if trees.period is None:
             total = max(PROBES, LEAST_PAIRS // max(source_counts.sum(), CANDIDATES))
         share, ranks_stood_for = _share(total, counts, network.rank)
         self.own, weights = _sample(targets, share)
         weights *= ranks_stood_for
         lengths = targets.softening[self.own] if targets.softening.size else np.zeros(len(self.own))
-        gathered = network.gather(np.vstack([targets.points[:, self.own], lengths, weights]))
+        gathered = network.gather_objects(
+            np.vstack([targets.points[:, self.own], lengths, weights])
+        )
         table = np.hstack(gathered)
         self._points, self._weights = table[:3], table[4]
-        self._softening = table[3] if softened else np.empty(0)
+        self._softening = table[3] if trees.census.softened else np.empty(0)
 
-    def reference(self, geometry: Geometry, outgoing: Outgoing, components: int) -> np.ndarray:
+    def reference(self, outcome: Outcome) -> np.ndarray:
         """This rank's share of the true field at the probes, (K, components, probes)."""
-        call, period = self._call, self._call.options.period
+        geometry, components = outcome.geometry, outcome.field.shape[1]
+        period = geometry.trees.period
         if period is None:
-            return self._sum(geometry, outgoing, components, self._points, DIRECT_SUM, 0)
+            return self._sum(outcome, self._points, DIRECT_SUM, 0)
         # An Ewald sum would cost far more than the solve. The near images are summed instead
         # under a criterion so strict that the same multipoles give two more digits.
         shifts = near_images(np.array(period))
@@ -55,36 +61,35 @@ class Probes:
         theta = min(geometry.rule.theta, 0.7) * 0.01 ** (1 / (order + 1))
         rule = fixed_order_rule(theta, order, 0.25, ALIKE * (geometry.sources.fanout == 2))
         depth = max(0, points.shape[1].bit_length() - 5)
-        near = self._sum(geometry, outgoing, components, points, rule, depth)
+        near = self._sum(outcome, points, rule, depth)
         field = near.reshape(len(near), components, len(shifts), -1).sum(axis=2)
-        if call.network.rank == 0 and outgoing.far_images is not None:
-            tree = call.backend.build_tree(self._points.copy(), np.empty(0), 0, 1.0, False, 0.0)
-            far = Sums(call, tree, len(near), order, components)
-            far.descend(tree, outgoing.far_images.disturbed())
+        if self._network.rank == 0 and outcome.far_images is not None:
+            tree = self._backend.build_tree(self._points.copy(), np.empty(0), 0, 1.0, False, 0.0)
+            far = Sums(self._backend, tree, len(near), order, components)
+            far.downward_pass(tree, outcome.far_images.disturbed())
             field += far.field
         return field
 
     def _sum(
         self,
-        geometry: Geometry,
-        outgoing: Outgoing,
-        components: int,
+        outcome: Outcome,
         points: np.ndarray,
         rule: Rule,
         depth: int,
     ) -> np.ndarray:
-        backend = self._call.backend
+        backend, geometry, own = self._backend, outcome.geometry, outcome.sources
         sources = geometry.sources.as_one_leaf() if rule is DIRECT_SUM else geometry.sources
         classic = sources.fanout == 8
         softening = np.resize(self._softening, points.shape[1] if self._softening.size else 0)
         depth -= depth % 3 if classic else 0
         tree = backend.build_tree(np.ascontiguousarray(points), softening, depth, 1.0, classic, 0.0)
         lists = backend.connect(tree, sources, root_pair(tree), rule)
-        sums = Sums(self._call, tree, len(outgoing.strengths), rule.order, components)
-        sums.add_multipoles(sources, lists, outgoing.multipoles, np.empty(0))
-        sums.add_points(sources, lists, outgoing.strengths, np.empty(0))
+        sums = Sums(backend, tree, len(own.strengths), rule.order, outcome.field.shape[1])
+        unbounded = Sources(sources, own.strengths, own.multipoles, NOTHING)
+        sums.add_multipoles(unbounded, lists)
+        sums.add_points(unbounded, lists)
         if lists.m2l or lists.p2l:
-            sums.descend(tree)
+            sums.downward_pass(tree)
         field = np.empty_like(sums.field)
         field[:, :, tree.order] = sums.field
         return field
@@ -93,7 +98,7 @@ class Probes:
         self, field: np.ndarray, reference: np.ndarray, outputs: list[str], parts: int
     ) -> float:
         """The largest relative error among the sets and outputs. A set has `parts` real ones."""
-        ranks = self._call.network.gather((field[:, :, self.own], reference, _norms(field)))
+        ranks = self._network.gather_objects((field[:, :, self.own], reference, _norms(field)))
         found = np.concatenate([rank[0] for rank in ranks], axis=2)
         expected = np.sum([rank[1] for rank in ranks], axis=0)
         root_weights = np.sqrt(self._weights)

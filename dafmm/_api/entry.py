@@ -1,75 +1,51 @@
-"""How every public call begins and ends: checks that all ranks share, and warnings."""
+"""How every public call begins and ends."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dafmm._api.call import Call
-from dafmm._api.evaluation import agree_on_form
-from dafmm._api.inputs import (
-    Strengths,
-    as_points,
-    as_softening,
-    as_strengths,
-    check_separation,
-    unresolved,
-    wrap,
-)
-from dafmm._api.options import Options, check_options
-from dafmm._fmm.layout import Cloud
-from dafmm._ranks.network import Network, open_network
+from dafmm._accuracy.request import Request
+from dafmm._api.problem import Problem, admit
+from dafmm._api.progress_bar import ProgressBar
+from dafmm._base.clock import Clock, clock, stage
+from dafmm._base.tasks import THREADS, available_threads
+from dafmm._fmm.cloud import Census
+from dafmm._ranks.mpi_network import open_network
+from dafmm._ranks.network import Network
 
 
 @contextmanager
-def calling(name: str, comm: Any, options: Options | dict[str, Any]) -> Iterator[Call]:
-    """A call with a plan's options, or with keywords that are still to be checked."""
-    with open_network(comm) as network:
-        network.agree_on_call(name)
-        if isinstance(options, dict):
-            keywords = options
-            options = network.together(lambda: check_options(network.size, **keywords))
-        if network.size > 1:
-            network.agree(**options.shared())
-        call = Call(options, network)
-        with call.running():
-            yield call
+def calling(
+    name: str, comm: Any, check: Callable[[], Problem]
+) -> Iterator[tuple[Network, Problem, Census]]:
+    """Run `check` on all ranks, and then the caller's block with its threads and its clock."""
+    # Overflow is found in the results, and underflow is harmless.
+    with open_network(comm) as network, Clock(network.poll).running(), np.errstate(all="ignore"):
+        with stage("input"):
+            problem, census = admit(network, name, check)
+        with _as_requested(problem.request, network):
+            yield network, problem, census
     # Only now, since a warning that is turned into an error must not strand the other ranks.
-    for message in call.warnings:
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    while network.warnings:
+        warnings.warn(network.warnings.pop(0), RuntimeWarning, stacklevel=4)
 
 
-def checked_cloud(call: Call, sources: Any, targets: Any, softening: Any) -> Cloud:
-    period = call.options.period
-
-    def check() -> Cloud:
-        points = [wrap(as_points(sources, "sources"), period)]
-        if targets is not None:
-            points.append(wrap(as_points(targets, "targets"), period))
-        check_separation(*points)
-        lengths = as_softening(softening, points[0].shape[1], period)
-        return Cloud(points[0], None if targets is None else points[1], lengths)
-
-    with call.stage("input"):
-        cloud = call.network.together(check)
-        if call.network.size > 1:
-            _check_separation_between_ranks(call.network, cloud)
-        return cloud
+def threads_for(request: Request, ranks: int) -> int:
+    return request.threads or (available_threads() if ranks == 1 else 1)
 
 
-def _check_separation_between_ranks(network: Network, cloud: Cloud) -> None:
-    """One rank at a time shows its points that could be too close. Usually there are none."""
-    own = [points for points in (cloud.sources, cloud.targets) if points is not None]
-    doubtful = np.hstack([unresolved(points) for points in own])
-    for rank in np.flatnonzero(network.gather(doubtful.size)):
-        theirs = network.gather(doubtful if rank == network.rank else doubtful[:, :0])[rank]
-        network.together(partial(check_separation, *own, theirs))
-
-
-def checked_strengths(call: Call, charges: Any, dipoles: Any, count: int) -> Strengths:
-    with call.stage("input"):
-        strengths = call.network.together(lambda: as_strengths(charges, dipoles, count))
-        return agree_on_form(call, strengths)
+@contextmanager
+def _as_requested(request: Request, network: Network) -> Iterator[None]:
+    bar = ProgressBar() if request.progress is True and network.rank == 0 else None
+    clock().listener = request.progress if callable(request.progress) else bar
+    token = THREADS.set(threads_for(request, network.size))
+    try:
+        yield
+        clock().report("done", 1.0)
+    finally:
+        THREADS.reset(token)
+        if bar is not None:
+            bar.erase()

@@ -1,9 +1,10 @@
 """Checking and converting the caller's arrays, once, on entry."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+from dafmm._fmm.cloud import Cloud
 
 # Between these lengths no power of a distance that the kernels form leaves the range of doubles.
 LONGEST = 1e45
@@ -70,6 +71,16 @@ def as_points(value: Any, name: str) -> np.ndarray:
     return np.array(array.T, order="C")
 
 
+def as_cloud(sources: Any, targets: Any, softening: Any, period: Any) -> Cloud:
+    period = as_period(period)
+    points = [wrap(as_points(sources, "sources"), period)]
+    if targets is not None:
+        points.append(wrap(as_points(targets, "targets"), period))
+    check_separation(*points)
+    lengths = as_softening(softening, points[0].shape[1], period)
+    return Cloud(points[0], None if targets is None else points[1], lengths, period)
+
+
 def unresolved(points: np.ndarray) -> np.ndarray:
     """Those of (3, N) points with a coordinate so small that another can differ by < SHORTEST."""
     limit = SHORTEST / np.finfo(float).eps
@@ -134,76 +145,3 @@ def wrap(points: np.ndarray, period: tuple[float, ...] | None) -> np.ndarray:
         # The second remainder catches a tiny negative that the first rounded up to the period.
         coordinates[outside] = coordinates[outside] % length % length
     return points
-
-
-@dataclass(frozen=True)
-class Strengths:
-    """K sets of charges (K, N), dipoles (K, N, 3) or both, and the form that results take."""
-
-    charges: np.ndarray | None
-    dipoles: np.ndarray | None
-    sets: int
-    count: int
-    has_set_axis: bool
-    is_complex: bool
-
-    def without(self, part: str) -> "Strengths":
-        return replace(self, **{part: None})  # type: ignore[arg-type]
-
-    def widened(self, charges: bool, dipoles: bool, is_complex: bool) -> "Strengths":
-        """The same, with zeros for the parts that are called for and missing."""
-        wide, shape = replace(self, is_complex=is_complex), (self.sets, self.count)
-        if charges and self.charges is None:
-            wide = replace(wide, charges=np.broadcast_to(0.0, shape))
-        if dipoles and self.dipoles is None:
-            wide = replace(wide, dipoles=np.broadcast_to(0.0, (*shape, 3)))
-        return wide
-
-    def real_sets(self, first: int, last: int, order: np.ndarray) -> np.ndarray:
-        """Sets first..last as the stages take them; a complex set becomes two real ones."""
-        sets = np.zeros(
-            (last - first, 1 if self.dipoles is None else 4, len(order)),
-            complex if self.is_complex else float,
-        )
-        if self.charges is not None:
-            sets[:, 0] = self.charges[first:last].take(order, axis=1)
-        if self.dipoles is not None:
-            sets[:, 1:] = self.dipoles[first:last].take(order, axis=1).transpose(0, 2, 1)
-        return np.concatenate([sets.real, sets.imag]) if self.is_complex else sets
-
-
-def as_strengths(charges: Any, dipoles: Any, count: int) -> Strengths:
-    if charges is None and dipoles is None:
-        raise ValueError("charges is None and there are no dipoles: give at least one of them")
-    set_axes = set()
-    if charges is not None:
-        charges = as_numbers(charges, "charges", complex_allowed=True)
-        if charges.ndim > 2 or charges.shape[-1:] not in [(), (count,)]:
-            cure = ": transpose it" if charges.ndim == 2 and len(charges) == count else ""
-            raise ValueError(
-                f"charges must be a scalar or have shape ({count},) or (K, {count}) for {count} "
-                f"sources, not {charges.shape}{cure}"
-            )
-        set_axes.update(charges.shape[:-1])
-    if dipoles is not None:
-        dipoles = as_numbers(dipoles, "dipoles", complex_allowed=True)
-        if dipoles.shape == (0,):
-            dipoles = dipoles.reshape(0, 3)
-        if dipoles.ndim > 3 or dipoles.shape[-2:] != (count, 3):
-            cure = ": transpose its last two axes" if dipoles.shape[-2:] == (3, count) else ""
-            raise ValueError(
-                f"dipoles must have shape ({count}, 3) or (K, {count}, 3) for {count} sources, "
-                f"not {dipoles.shape}{cure}"
-            )
-        set_axes.update(dipoles.shape[:-2])
-    if len(set_axes) > 1:
-        raise ValueError(f"charges has {len(charges)} sets but dipoles has {len(dipoles)}")
-    sets = max(set_axes, default=1)
-    return Strengths(
-        None if charges is None else np.broadcast_to(charges, (sets, count)),
-        None if dipoles is None else np.broadcast_to(dipoles, (sets, count, 3)),
-        sets,
-        count,
-        has_set_axis=bool(set_axes),
-        is_complex=np.iscomplexobj(charges) or np.iscomplexobj(dipoles),
-    )

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dafmm._api.inputs import Strengths
-from dafmm._api.options import Options
+from dafmm._api.strengths import Strengths
 from dafmm._base.tasks import run
 from dafmm._result import Result, Stats
 
@@ -17,11 +16,6 @@ ROWS = {
 }
 
 
-def wanted(options: Options, components: int) -> list[str]:
-    asked = {"potential": True, "gradient": options.gradient, "hessian": options.hessian}
-    return [name for name in ROWS if asked[name] and ROWS[name].max() < components]
-
-
 class Output:
     """The arrays of a result, filled a batch of sets at a time."""
 
@@ -32,14 +26,14 @@ class Output:
         self._arrays = {name: np.empty(self._shape + ROWS[name].shape, kind) for name in names}
         self._bound: np.ndarray | None = None
 
-    def store(self, first: int, last: int, field: np.ndarray, bound: np.ndarray | None) -> None:
+    def store(self, batch: slice, field: np.ndarray, bound: np.ndarray | None) -> None:
         def unsort(values: np.ndarray, array: np.ndarray, part: slice) -> None:
             array[self._order[part]] = values[part]
 
         tasks = []
         for name, array in self._arrays.items():
             parts = [array.real, array.imag] if self._strengths.is_complex else [array]
-            sets = (one for part in parts for one in part[first:last])
+            sets = (one for part in parts for one in part[batch])
             for rows, one in zip(field, sets, strict=True):
                 for entry, row in np.ndenumerate(ROWS[name]):
                     tasks += [
@@ -56,7 +50,7 @@ class Output:
                 self._bound = np.empty(self._shape)
             if self._strengths.is_complex:
                 bound = np.hypot(*np.split(bound, 2))
-            self._bound[first:last, self._order] = bound
+            self._bound[batch, self._order] = bound
 
     def result(self, stats: Stats, with_bound: bool) -> Result:
         arrays = dict(self._arrays)
@@ -66,3 +60,11 @@ class Output:
             arrays = {name: array[0] for name, array in arrays.items()}
         gradient, hessian, bound = map(arrays.get, ("gradient", "hessian", "error_bound"))
         return Result(arrays["potential"], gradient, hessian, bound, stats)
+
+
+def check_finite(field: np.ndarray) -> None:
+    if not np.isfinite(field).all():
+        raise ValueError(
+            "the result is beyond the range of doubles: the charges or dipoles are too large for "
+            "the distances between the points. Use other units"
+        )

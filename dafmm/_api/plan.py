@@ -3,17 +3,27 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dafmm._accuracy.autotune import Tuner
-from dafmm._accuracy.parameters import choose
-from dafmm._api.call import Call
-from dafmm._api.entry import calling, checked_cloud, checked_strengths
+from dafmm._accuracy.blueprint import choose
+from dafmm._accuracy.preparation import Preparation, prepare
+from dafmm._accuracy.request import Request
+from dafmm._api.entry import calling, threads_for
 from dafmm._api.evaluation import evaluate
-from dafmm._fmm.layout import Cloud, Layout, arrange, move, warn_of_overlap
+from dafmm._api.inputs import as_cloud
+from dafmm._api.keywords import as_request
+from dafmm._api.problem import NO_POINTS, Problem
+from dafmm._api.strengths import as_strengths
+from dafmm._fmm.cloud import Census
+from dafmm._fmm.geometry import Geometry
+from dafmm._fmm.overlap import warn_of_overlap
+from dafmm._fmm.trees import Trees, in_callers_order
+from dafmm._ranks.network import Network
 from dafmm._result import Result
 
 # Below this an error is rounding, which no order mends.
@@ -52,72 +62,108 @@ class Plan:
         leaf_size: int | None = None,
         order: int | None = None,
     ) -> None:
-        keywords = dict(locals())
-        for name in ("self", "sources", "targets", "softening", "comm"):
-            del keywords[name]
-        with calling("Plan", comm, keywords) as call:
-            self._comm, self._options, self._ranks = comm, call.options, call.network.size
-            self._start(call, checked_cloud(call, sources, targets, softening))
+        def check() -> Problem:
+            request = as_request(
+                autotune=autotune,
+                gradient=gradient,
+                hessian=hessian,
+                error_bound=error_bound,
+                tol=tol,
+                backend=backend,
+                threads=threads,
+                progress=progress,
+                scheme=scheme,
+                theta=theta,
+                eta=eta,
+                levels=levels,
+                leaf_size=leaf_size,
+                order=order,
+            )
+            return Problem(request, as_cloud(sources, targets, softening, period))
 
-    def _start(self, call: Call, cloud: Cloud, old: Layout | None = None) -> None:
-        options, alone = call.options, call.network.size == 1
-        aim = options.tol / (1 if options.period is None else PERIODIC_MARGIN)
-        settings = call.network.together(lambda: choose(options, aim, *cloud.counts, alone))
-        sources = None
-        if old is not None and not (settings.direct or old.settings.direct):
-            kept = old.settings if options.autotune else settings
-            settings = replace(
-                kept,
-                source_depth=old.settings.source_depth,
-                target_depth=settings.target_depth,
-                crowd=settings.crowd,
+        self._comm = comm
+        with calling("Plan", comm, check) as (network, problem, census):
+            self._start(network, problem, census)
+
+    def _start(
+        self, network: Network, problem: Problem, census: Census, old: Preparation | None = None
+    ) -> None:
+        request, cloud = problem.request, problem.cloud
+        aim = request.tol / (1 if cloud.period is None else PERIODIC_MARGIN)
+        blueprint, sources = choose(request, aim, cloud, census), None
+        if old is not None and not (blueprint.direct or old.blueprint.direct):
+            blueprint = replace(
+                old.blueprint if request.autotune else blueprint,
+                source_depth=old.blueprint.source_depth,
+                target_depth=blueprint.target_depth,
+                crowd=blueprint.crowd,
+                separate=blueprint.separate,
             )
             sources = old.geometry.sources
-        self._layout: Layout = arrange(call, cloud, settings, False, sources)
-        self._tuner = Tuner() if options.autotune else None
-        warn_of_overlap(call, self._layout)
+        self._prepared = prepare(network, request, blueprint, cloud, census, False, sources)
+        self._tuner = Tuner() if request.autotune else None
+        warn_of_overlap(network, self._geometry)
+
+    @property
+    def _geometry(self) -> Geometry:
+        return self._prepared.geometry
 
     def evaluate(self, charges: ArrayLike | None, dipoles: ArrayLike | None = None) -> Result:
         """The field of these strengths. It is linear in them, so a missed `tol` only warns."""
-        with calling("evaluate", self._comm, self._options) as call:
-            return self._evaluate(call, charges, dipoles, call.options.components)
+        check = self._with_strengths(self._prepared.request, charges, dipoles)
+        with calling("evaluate", self._comm, check) as (network, problem, _):
+            return self._evaluate(network, problem)
 
-    def _evaluate(self, call: Call, charges: Any, dipoles: Any, components: int) -> Result:
-        layout, options = self._layout, call.options
-        strengths = checked_strengths(call, charges, dipoles, layout.counts[0])
-        result = evaluate(call, layout, strengths, components)
+    def _evaluate(self, network: Network, problem: Problem) -> Result:
+        request = problem.request
+        result = evaluate(network, request, self._prepared, problem.strengths)
         if self._tuner is not None:
-            self._tuner.observe(layout, call.seconds)
+            self._tuner.observe(self._geometry, result.stats.seconds)
         error = result.stats.error_estimate
-        if options.order is None and error > max(options.tol, NOISE):
-            call.warnings.append(
-                f"the estimated error {error:.1e} misses tol={options.tol:g}, as can happen when "
+        if request.order is None and error > max(request.tol, NOISE):
+            network.warnings.append(
+                f"the estimated error {error:.1e} misses tol={request.tol:g}, as can happen when "
                 "the field nearly cancels: build the plan with a smaller tol, or use dafmm.solve"
             )
         return result
 
     def move(self, sources: ArrayLike, targets: ArrayLike | None = None) -> None:
         """Put the same points at new places. Separate targets stay put unless they are given."""
-        with calling("move", self._comm, self._options) as call:
-            layout = self._layout
-            if targets is None and layout.separate:
-                targets = layout.points("targets").T
-            cloud = checked_cloud(call, sources, targets, None)
-            call.network.together(lambda: _check_same_points(layout, cloud))
-            cloud = Cloud(cloud.sources, cloud.targets, layout.softening)
-            layout = move(call, layout, cloud)
+        trees = self._geometry.trees
+        if targets is None and trees.separate:
+            targets = in_callers_order(trees.targets, trees.targets.points).T
+
+        def check() -> Problem:
+            problem = self._with_points(sources, targets)
+            _check_same_points(trees, problem)
+            return problem
+
+        with calling("move", self._comm, check) as (network, problem, _):
+            prepared = self._prepared.moved(network, problem.cloud)
             if self._tuner is not None:
-                layout = self._tuner.improve(call, layout, cloud)
-            self._layout = layout
+                prepared = self._tuner.improve(network, prepared, problem.cloud)
+            self._prepared = prepared
 
     def with_targets(self, targets: ArrayLike) -> "Plan":
         """A new plan for other targets. It shares this one's source tree, but moves on its own."""
-        with calling("with_targets", self._comm, self._options) as call:
-            layout, other = self._layout, copy.copy(self)
-            cloud = checked_cloud(call, layout.points("sources").T, targets, None)
-            cloud = Cloud(cloud.sources, cloud.targets, layout.softening)
-            other._start(call, cloud, layout)
+        tree, other = self._geometry.sources, copy.copy(self)
+        check = partial(self._with_points, in_callers_order(tree, tree.points).T, targets)
+        with calling("with_targets", self._comm, check) as (network, problem, census):
+            other._start(network, problem, census, self._prepared)
         return other
+
+    def _with_points(self, sources: Any, targets: Any) -> Problem:
+        trees = self._geometry.trees
+        softening = in_callers_order(trees.sources, trees.sources.softening)
+        cloud = replace(as_cloud(sources, targets, None, trees.period), softening=softening)
+        return Problem(self._prepared.request, cloud)
+
+    def _with_strengths(
+        self, request: Request, charges: Any, dipoles: Any
+    ) -> Callable[[], Problem]:
+        trees = self._geometry.trees
+        cloud = replace(NO_POINTS, period=trees.period)
+        return lambda: Problem(request, cloud, as_strengths(charges, dipoles, trees.counts[0]))
 
     def as_linear_operator(self) -> Any:
         """Charges to potentials, as a `scipy.sparse.linalg.LinearOperator` that follows `move`."""
@@ -127,35 +173,39 @@ class Plan:
             raise ImportError("as_linear_operator needs SciPy: pip install scipy") from error
 
         def potentials(charges: np.ndarray) -> np.ndarray:
-            with calling("matvec", self._comm, self._options) as call:
-                return self._evaluate(call, np.asarray(charges).T, None, 1).potential.T
+            request = replace(self._prepared.request, gradient=False, hessian=False)
+            check = self._with_strengths(request, np.asarray(charges).T, None)
+            with calling("matvec", self._comm, check) as (network, problem, _):
+                return self._evaluate(network, problem).potential.T
 
         # At the sources the matrix is symmetric, and so its own adjoint.
-        adjoint = None if self._layout.separate else potentials
-        shape = self._layout.counts[::-1]
+        adjoint = None if self._geometry.trees.separate else potentials
+        shape = self._geometry.trees.counts[::-1]
         return LinearOperator(shape, potentials, adjoint, potentials, float, adjoint)
 
     def __repr__(self) -> str:
-        layout, options = self._layout, self._options
-        geometry, (sources, targets) = layout.geometry, layout.counts
-        parameters = layout.parameters(options, geometry.rule.order)
+        prepared, geometry, request = self._prepared, self._geometry, self._prepared.request
+        trees, parameters = geometry.trees, prepared.parameters(geometry.rule.order)
+        (sources, targets), ranks = trees.counts, len(trees.census.sources)
+        threads = threads_for(request, ranks)
         lines = {
-            "method": "direct sum" if layout.settings.direct else parameters,
-            "accuracy": f"tol {options.tol:g}" if options.order is None else "fixed order",
+            "method": "direct sum" if prepared.blueprint.direct else parameters,
+            "accuracy": f"tol {request.tol:g}" if request.order is None else "fixed order",
             "pairs": f"{geometry.near_pairs:,} near and {geometry.far_pairs:,} far, of boxes",
-            "backend": f"{options.backend.name}, threads: {options.threads}, ranks: {self._ranks}",
+            "backend": f"{request.backend.name}, threads: {threads}, ranks: {ranks}",
         }
-        if options.period is not None:
-            lines["period"] = " x ".join(f"{side:g}" for side in options.period)
+        if trees.period is not None:
+            lines["period"] = " x ".join(f"{side:g}" for side in trees.period)
         title = f"dafmm.Plan for {sources:,} sources"
-        title += f" and {targets:,} targets" if layout.separate else ""
+        title += f" and {targets:,} targets" if trees.separate else ""
         return "\n".join([title, *(f"  {name:12}{line}" for name, line in lines.items())])
 
 
-def _check_same_points(layout: Layout, cloud: Cloud) -> None:
-    if cloud.targets is not None and not layout.separate:
+def _check_same_points(trees: Trees, problem: Problem) -> None:
+    cloud = problem.cloud
+    if cloud.targets is not None and not trees.separate:
         raise ValueError("targets were given, but this plan has none to move: use with_targets")
-    for name, old, new in zip(("sources", "targets"), layout.counts, cloud.counts, strict=True):
+    for name, old, new in zip(("sources", "targets"), trees.counts, cloud.counts, strict=True):
         if old != new:
             raise ValueError(
                 f"{name} must have the plan's shape ({old}, 3), not ({new}, 3): "

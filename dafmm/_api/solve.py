@@ -1,21 +1,23 @@
 """The one-call interface."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dafmm._accuracy.parameters import BATCH, ROUNDING, all_direct, choose
-from dafmm._api.call import Call
-from dafmm._api.entry import calling, checked_cloud, checked_strengths
-from dafmm._api.evaluation import check_finite, evaluate
-from dafmm._api.inputs import Strengths
-from dafmm._api.output import Output, wanted
-from dafmm._fmm.layout import Cloud, arrange, warn_of_overlap
-from dafmm._periodic.ewald import ewald
-from dafmm._result import Parameters, Result, Stats
+from dafmm._accuracy.blueprint import ROUNDING, choose
+from dafmm._accuracy.preparation import prepare
+from dafmm._api.entry import calling
+from dafmm._api.evaluation import evaluate
+from dafmm._api.inputs import as_cloud
+from dafmm._api.keywords import as_request
+from dafmm._api.problem import Problem
+from dafmm._api.strengths import as_strengths
+from dafmm._fmm.cloud import Census
+from dafmm._fmm.overlap import warn_of_overlap
+from dafmm._ranks.network import Network
+from dafmm._result import Result
 
 # The estimate rests on a few targets, so it must clear the tolerance by this factor.
 MARGIN = 3.0
@@ -74,90 +76,60 @@ def solve(
     scheme, theta, eta, levels, leaf_size, order
         The method's parameters, chosen for the problem if None. `order` overrides `tol`.
     """
-    keywords = dict(locals())
-    for name in ("sources", "charges", "targets", "dipoles", "softening", "comm"):
-        del keywords[name]
-    with calling("solve", comm, keywords) as call:
-        options = call.options
-        cloud = checked_cloud(call, sources, targets, softening)
-        strengths = checked_strengths(call, charges, dipoles, cloud.counts[0])
-        sets = max(1, strengths.sets * (1 + strengths.is_complex))
-        problem = (*cloud.counts, call.network.size == 1, sets, strengths.dipoles is not None)
-        aim = first_aim = options.tol / _cancellation(call, strengths)
-        while True:
-            settings = call.network.together(partial(choose, options, aim, *problem))
-            layout = arrange(call, cloud, settings, strengths.dipoles is not None)
-            if aim == first_aim:
-                warn_of_overlap(call, layout)
-            result = evaluate(call, layout, strengths, options.components)
-            miss = MARGIN * result.stats.error_estimate / options.tol
-            if miss <= 1 or options.order is not None or settings.tolerance <= ROUNDING:
-                break
-            # Each further miss cuts deeper, so that rounding is reached in a few tries.
-            aim = settings.tolerance / (4 * miss) * (aim / first_aim) ** 0.5
-            del layout, result
-    return result
+
+    def check() -> Problem:
+        request = as_request(
+            gradient=gradient,
+            hessian=hessian,
+            error_bound=error_bound,
+            tol=tol,
+            backend=backend,
+            threads=threads,
+            progress=progress,
+            scheme=scheme,
+            theta=theta,
+            eta=eta,
+            levels=levels,
+            leaf_size=leaf_size,
+            order=order,
+        )
+        cloud = as_cloud(sources, targets, softening, period)
+        return Problem(request, cloud, as_strengths(charges, dipoles, cloud.counts[0]))
+
+    with calling("solve", comm, check) as (network, problem, census):
+        return solve_to_tol(network, problem, census)
 
 
-def _cancellation(call: Call, strengths: Strengths) -> float:
+def solve_to_tol(network: Network, problem: Problem, census: Census) -> Result:
+    """Evaluate, and again at higher orders while the measured error misses `tol`."""
+    request, cloud, strengths = problem.request, problem.cloud, problem.strengths
+    dipoles = strengths.dipoles is not None
+    aim = first_aim = request.tol / _cancellation(network, problem, census)
+    while True:
+        blueprint = choose(request, aim, cloud, census, max(1, strengths.together), dipoles)
+        prepared = prepare(network, request, blueprint, cloud, census, dipoles)
+        if aim == first_aim:
+            warn_of_overlap(network, prepared.geometry)
+        result = evaluate(network, request, prepared, strengths)
+        miss = MARGIN * result.stats.error_estimate / request.tol
+        if miss <= 1 or request.order is not None or blueprint.tolerance <= ROUNDING:
+            return result
+        # Each further miss cuts deeper, so that rounding is reached in a few tries.
+        aim = blueprint.tolerance / (4 * miss) * (aim / first_aim) ** 0.5
+        del prepared, result
+
+
+def _cancellation(network: Network, problem: Problem, census: Census) -> float:
     """By how much to aim below `tol` at the first try, so as to need no second.
 
     In a periodic box the background cancels the field of the net charge, but not its errors.
     """
-    if call.options.period is None or strengths.charges is None:
+    charges = problem.strengths.charges
+    if problem.cloud.period is None or charges is None:
         return 1.0
-    own = (strengths.charges.sum(axis=1), np.abs(strengths.charges).sum(axis=1), strengths.count)
-    ranks = call.network.gather(own)
-    net, gross, count = (np.sum(parts, axis=0) for parts in zip(*ranks, strict=True))
-    coherence = np.abs(net[gross > 0]) / gross[gross > 0] * count**0.5
+    net = charges.sum(axis=1)
+    real, imaginary, gross = network.total([net.real, net.imag, np.abs(charges).sum(axis=1)])
+    coherence = (
+        np.hypot(real, imaginary)[gross > 0] / gross[gross > 0] * census.sources.sum() ** 0.5
+    )
     return max(1.0, float(coherence.max(initial=0)) / COHERENCE)
-
-
-def direct(
-    sources: ArrayLike,
-    charges: ArrayLike | None,
-    targets: ArrayLike | None = None,
-    *,
-    dipoles: ArrayLike | None = None,
-    softening: ArrayLike | None = None,
-    period: ArrayLike | None = None,
-    gradient: bool = True,
-    hessian: bool = False,
-    error_bound: bool = False,
-    backend: Any = "auto",
-    threads: int | None = None,
-    progress: Callable[[str, float], Any] | bool | None = None,
-) -> Result:
-    """The sum of `solve` taken pair by pair, in O(N M) time and bounded memory.
-
-    With a period it is a plain Ewald sum in NumPy, whatever the backend.
-    """
-    keywords = dict(locals())
-    for name in ("sources", "charges", "targets", "dipoles", "softening"):
-        del keywords[name]
-    with calling("direct", None, keywords) as call:
-        cloud = checked_cloud(call, sources, targets, softening)
-        strengths = checked_strengths(call, charges, dipoles, cloud.counts[0])
-        if call.options.period is not None:
-            return _ewald_sum(call, cloud, strengths)
-        layout = arrange(call, cloud, all_direct(call.options), True)
-        return evaluate(call, layout, strengths, call.options.components)
-
-
-def _ewald_sum(call: Call, cloud: Cloud, strengths: Strengths) -> Result:
-    options, (sources, targets) = call.options, cloud.counts
-    lengths = cloud.softening if cloud.softening.size else np.zeros(sources)
-    points = cloud.sources if cloud.targets is None else cloud.targets
-    softening = (lengths, lengths if cloud.targets is None else np.zeros(targets))
-    output = Output(wanted(options, options.components), strengths, np.arange(targets))
-    for first in range(0, strengths.sets, BATCH):
-        last = min(first + BATCH, strengths.sets)
-        sets = strengths.real_sets(first, last, np.arange(sources))
-        with call.stage("ewald"):
-            period = np.array(options.period)
-            field = ewald(cloud.sources, sets, points, period, *softening, options.components)
-        check_finite(field)
-        output.store(first, last, field, None)
-    parameters = Parameters("tight", 0.5, 1.0, max(sources, 1), 0)
-    stats = Stats("numpy", parameters, dict(call.seconds), 1, 0, sources * targets, 0.0, {}, {})
-    return output.result(stats, False)

@@ -1,31 +1,39 @@
 """The far images of a periodic box, joined to the trees of all ranks."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from dafmm._api.call import Call
+from dafmm._base.clock import stage
 from dafmm._base.harmonics import order_of, terms
 from dafmm._base.structures import Tree
 from dafmm._periodic.lattice import background_field, background_moments, far_images
+from dafmm.backends import Backend
 
 
 class FarImages:
     """Their field in the box: a local expansion about its centre, and the background's part."""
 
     def __init__(
-        self, call: Call, sources: Tree, strengths: np.ndarray, multipoles: np.ndarray
+        self,
+        backend: Backend,
+        period: tuple[float, ...],
+        sources: Tree,
+        strengths: np.ndarray,
+        multipoles: np.ndarray,
+        sum_over_ranks: Callable[[np.ndarray], np.ndarray],
     ) -> None:
-        self._call, self._period = call, np.array(call.options.period)
+        self._backend, self._period = backend, np.array(period)
         self._centre = self._period / 2
-        with call.stage("lattice"):
+        with stage("lattice"):
             family = np.zeros((3, *multipoles.shape[1:]))
             family[1] = multipoles[0]
-            call.backend.m2m(self._box_over(sources), family)
+            backend.m2m(self._box_over(sources), family)
             moments = background_moments(sources.points, strengths, self._centre)
-            ranks = call.network.gather((family[0], moments))
-            self._multipole, self._moments = (np.sum(p, axis=0) for p in zip(*ranks, strict=True))
+            totals = sum_over_ranks(np.hstack([moments, family[0]]))
+            self._moments, self._multipole = np.hsplit(totals, [moments.shape[1]])
             self._local = far_images(self._multipole, self._period)
             # With a net charge the constant is large, and would round the other terms away.
             self._constant = self._local[:, :1].copy()
@@ -46,14 +54,14 @@ class FarImages:
         return other
 
     def add_harmonic_part(self, tree: Tree, locals_: np.ndarray) -> None:
-        with self._call.stage("lattice"):
+        with stage("lattice"):
             family = np.zeros((3, *self._local.shape))
             family[0] = self._local
-            self._call.backend.l2l(self._box_over(tree), family)
+            self._backend.l2l(self._box_over(tree), family)
             locals_[0] += family[1]
 
     def add_background(self, tree: Tree, field: np.ndarray) -> None:
-        with self._call.stage("lattice"):
+        with stage("lattice"):
             field += background_field(
                 self._moments, tree.points, self._centre, self._period, field.shape[1]
             )

@@ -16,12 +16,12 @@ class Exchange:
 
     def __init__(self, network: Network, links: list[Link], strengths: np.ndarray) -> None:
         self._network, self._strengths = network, strengths
-        self._links = {link.peer: link for link in links}
+        self.links = {link.peer: link for link in links}
         self._sets, self._rows = strengths.shape[:2]
         self._size_columns = 0
 
     def send_points(self) -> None:
-        for peer, link in self._links.items():
+        for peer, link in self.links.items():
             export = link.export
             if count := int(link.strong.sources.count.sum()):
                 rows = len(export.places) + self._sets * self._rows
@@ -34,7 +34,7 @@ class Exchange:
     def arriving_points(self) -> Iterator[tuple[Link, Boxes, np.ndarray]]:
         """The peer's leaves with their points, and the strengths of those."""
         for peer, message in self._network.arrivals("points"):
-            link = self._links[peer]
+            link = self.links[peer]
             places = len(link.export.places)
             table = message.reshape(places + self._sets * self._rows, -1)
             leaves = replace(
@@ -45,7 +45,7 @@ class Exchange:
     def send_multipoles(self, multipoles: np.ndarray, sizes: np.ndarray) -> None:
         """`sizes` (boxes, K, 0 or 2) go along, for the error bound."""
         self._size_columns = sizes.shape[2]
-        for peer, link in self._links.items():
+        for peer, link in self.links.items():
             export = link.export
             if count := len(link.weak.sources):
                 columns = terms(link.weak.order) + self._size_columns
@@ -58,7 +58,7 @@ class Exchange:
 
     def arriving_multipoles(self) -> Iterator[tuple[Link, np.ndarray, np.ndarray]]:
         for peer, message in self._network.arrivals("multipoles"):
-            link = self._links[peer]
+            link = self.links[peer]
             shape = (len(link.weak.sources), self._sets)
             split = shape[0] * shape[1] * terms(link.weak.order)
             sizes = message[split:].reshape(*shape, self._size_columns)

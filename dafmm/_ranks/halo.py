@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dafmm._api.call import Call
 from dafmm._base.structures import HIDDEN, Boxes, Connectivity, Kind, Pairs, Rule, Tree, ranges
 from dafmm._ranks.excerpt import BOX, COLUMNS, IMAGE, Excerpt
+from dafmm._ranks.network import Network
+from dafmm.backends import Backend
 
 PHASE = "tree"
 
@@ -59,13 +60,13 @@ class Halo:
         # For each kind, rows of target row, source row and order.
         self._found = {kind: [np.empty((3, 0), np.int32)] for kind in WEAK + STRONG}
 
-    def advance(self, call: Call, rule: Rule) -> None:
+    def advance(self, backend: Backend, rule: Rule) -> None:
         """Connect as far as the boxes revealed so far allow."""
         if not self.pending.size:
             return
         targets, sources = self.targets.forest(), self.sources.forest()
         candidates = Pairs.compress(len(targets), *self.pending)
-        lists = call.backend.connect(targets, sources, [candidates], rule).lists()
+        lists = backend.connect(targets, sources, [candidates], rule).lists()
         for kind, found in self._found.items():
             if pairs := lists[kind]:
                 found.append(np.array([pairs.targets, pairs.sources, pairs.orders], np.int32))
@@ -136,10 +137,16 @@ class HaloBuilder:
     """Starts by sending the roots to every peer. Local work can go on until `finish`."""
 
     def __init__(
-        self, call: Call, targets: Tree, sources: Tree, rule: Rule, shifts: np.ndarray
+        self,
+        backend: Backend,
+        network: Network,
+        targets: Tree,
+        sources: Tree,
+        rule: Rule,
+        shifts: np.ndarray,
     ) -> None:
-        self._call, self._targets, self._sources, self._rule = call, targets, sources, rule
-        network, fanout = call.network, sources.fanout
+        self._backend, self._network, self._rule = backend, network, rule
+        self._targets, self._sources, fanout = targets, sources, sources.fanout
         # For each peer: the halo of this rank's targets, and that of its sources.
         self.halos = {
             peer: (Halo(shifts, fanout), Halo(shifts, fanout))
@@ -156,14 +163,14 @@ class HaloBuilder:
         incoming, outgoing = self.halos[peer]
         due = outgoing.targets.rows_due() + incoming.sources.rows_due()
         if due:
-            self._call.network.expect(peer, PHASE, due * COLUMNS)
+            self._network.expect(peer, PHASE, due * COLUMNS)
         targets = incoming.targets.rows_from(self._targets)
         sources = outgoing.sources.rows_from(self._sources)
         if incoming is not outgoing:
             incoming.targets.extend(targets)
             outgoing.sources.extend(sources)
         if len(targets) + len(sources):
-            self._call.network.send(peer, PHASE, np.vstack([targets, sources]).ravel())
+            self._network.send(peer, PHASE, np.vstack([targets, sources]).ravel())
             if not due:
                 self._advance(peer, np.empty(0))
 
@@ -172,15 +179,15 @@ class HaloBuilder:
         split = outgoing.targets.rows_due() * COLUMNS
         outgoing.targets.extend(message[:split])
         incoming.sources.extend(message[split:])
-        incoming.advance(self._call, self._rule)
+        incoming.advance(self._backend, self._rule)
         if outgoing is not incoming:
-            outgoing.advance(self._call, self._rule)
+            outgoing.advance(self._backend, self._rule)
         if incoming.pending.size or outgoing.pending.size:
             self._reveal(peer)
 
     def finish(self, softened: bool) -> list[Link]:
         """Each pair of ranks descends at its own pace, as its messages complete."""
-        for peer, message in self._call.network.arrivals(PHASE):
+        for peer, message in self._network.arrivals(PHASE):
             self._advance(peer, message)
         return [
             Link(

@@ -1,4 +1,4 @@
-"""The network over mpi4py."""
+"""The network over mpi4py, which is used only if the caller has imported it."""
 
 import os
 import sys
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 from zlib import crc32
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dafmm._ranks.network import Network
 
@@ -36,10 +37,26 @@ class MpiNetwork(Network):
         self._under_way: list[_Transfer] = []
         self._arrived: dict[str, deque[tuple[int, np.ndarray]]] = defaultdict(deque)
 
-    def gather(self, value: T) -> list[T]:
-        # Whoever gathers has nothing more to send, so the buffers can go.
+    def gather(self, numbers: ArrayLike) -> np.ndarray:
+        own = self._joining(numbers)
+        everyone = np.empty((self.size, *own.shape))
+        self.comm.Allgather(own.ravel(), everyone.reshape(-1))
+        return everyone
+
+    def total(self, numbers: ArrayLike) -> np.ndarray:
+        own = self._joining(numbers)
+        total = np.empty(own.shape)
+        self.comm.Allreduce(own.ravel(), total.reshape(-1))
+        return total
+
+    def gather_objects(self, value: T) -> list[T]:
         self.finish_sends()
         return self.comm.allgather(value)
+
+    def _joining(self, numbers: ArrayLike) -> np.ndarray:
+        # Whoever joins a collective has nothing more to send, so the buffers can go.
+        self.finish_sends()
+        return np.asarray(numbers, float)
 
     def poll(self) -> None:
         if self._under_way:
@@ -105,7 +122,19 @@ def _tag(phase: str) -> int:
 
 
 @contextmanager
-def duplicate(comm: Any) -> Iterator[MpiNetwork]:
+def open_network(comm: Any) -> Iterator[Network]:
+    """The network for one collective call, given the caller's `comm`."""
+    if comm is None:
+        yield Network()
+    elif isinstance(comm, Network):
+        yield comm
+    else:
+        with _duplicate(comm) as network:
+            yield network
+
+
+@contextmanager
+def _duplicate(comm: Any) -> Iterator[MpiNetwork]:
     """A network on a private copy of `comm`. An error that only this rank knows ends the job."""
     # Whoever has a communicator has imported mpi4py; importing it for a wrong argument starts MPI.
     mpi = sys.modules.get("mpi4py.MPI")

@@ -1,17 +1,17 @@
 """What the halo protocol needs of the other ranks. This class is the case of a single rank."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Iterator
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 T = TypeVar("T")
 
 
 class Network:
-    """Flat float64 messages between ranks, named by phase. Nothing blocks but the waits."""
+    """Collectives, and flat float64 messages that are named by phase and do not block."""
 
     rank = 0
     size = 1
@@ -20,11 +20,22 @@ class Network:
     def __init__(self) -> None:
         self.messages: dict[str, int] = defaultdict(int)
         self.bytes: dict[str, int] = defaultdict(int)
+        # An error that all ranks raise together, and so leaves none of them waiting.
         self.shared_error: Exception | None = None
+        # Held until the call is over: a warning can be turned into an error.
+        self.warnings: list[str] = []
         self._to_self: dict[str, deque[np.ndarray]] = defaultdict(deque)
 
-    def gather(self, value: T) -> list[T]:
-        """Every rank's small `value`, in order of rank, on every rank."""
+    def gather(self, numbers: ArrayLike) -> np.ndarray:
+        """Every rank's doubles, which have one shape on all, along a new first axis."""
+        return np.array([numbers], float)
+
+    def total(self, numbers: ArrayLike) -> np.ndarray:
+        """The sum of every rank's doubles."""
+        return np.array(numbers, float)
+
+    def gather_objects(self, value: T) -> list[T]:
+        """Every rank's small `value`, pickled. Too slow on many ranks for all but rare needs."""
         return [value]
 
     def send(self, peer: int, phase: str, message: np.ndarray) -> None:
@@ -53,47 +64,6 @@ class Network:
             else:
                 return
 
-    def together(self, check: Callable[[], T]) -> T:
-        """Run `check` on every rank. If it rejects its input on one, raise on all."""
-        if self.size == 1:
-            return check()
-        fault = None
-        try:
-            value = check()
-        except (ValueError, TypeError, ImportError) as error:
-            kind = next(k for k in (ValueError, TypeError, ImportError) if isinstance(error, k))
-            fault = (kind, str(error))
-        for rank, found in enumerate(self.gather(fault)):
-            if found is not None:
-                self.fail(found[0](f"on rank {rank}: {found[1]}"))
-        return value
-
-    def agree(self, **values: object) -> None:
-        """Raise on every rank unless all were given the same values."""
-        everyone = self.gather(values)
-        for name in values:
-            given = [theirs.get(name) for theirs in everyone]
-            if given.count(given[0]) == self.size:
-                continue
-            usual = max(given, key=given.count)
-            for rank, value in enumerate(given):
-                if value != usual:
-                    self.fail(
-                        ValueError(
-                            f"{name} must be the same on every rank, but is {value!r} on rank "
-                            f"{rank} and {usual!r} on rank {given.index(usual)}"
-                        )
-                    )
-
-    def agree_on_call(self, name: str, **values: object) -> None:
-        """The first step of every collective call, which finds ranks that are out of step."""
-        self.agree(**{"the function or method called": name}, **values)
-
-    def fail(self, error: Exception) -> NoReturn:
-        """Raise an error that every rank is raising too, so that nobody is left waiting."""
-        self.shared_error = error
-        raise error
-
     def _start_send(self, peer: int, phase: str, message: np.ndarray) -> None:
         raise IndexError(f"there is no rank {peer}")
 
@@ -102,17 +72,3 @@ class Network:
 
     def _wait_for_any(self, phase: str) -> tuple[int, np.ndarray] | None:
         return None
-
-
-@contextmanager
-def open_network(comm: Any) -> Iterator[Network]:
-    """The network for one collective call."""
-    if comm is None:
-        yield Network()
-    elif isinstance(comm, Network):
-        yield comm
-    else:
-        from dafmm._ranks.mpi_network import duplicate
-
-        with duplicate(comm) as network:
-            yield network

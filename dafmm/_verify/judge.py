@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dafmm._api.inputs import as_numbers, as_period, as_points, as_strengths, refuse_unless, wrap
-from dafmm._api.solve import direct, solve
+from dafmm._api.direct import direct
+from dafmm._api.inputs import as_numbers, as_period, as_points, refuse_unless, wrap
+from dafmm._api.solve import solve
+from dafmm._api.strengths import as_strengths
 from dafmm._verify.slips import Setting, Slip, diagnose, norm
 
 EPSILON = float(np.finfo(float).eps)

@@ -40,7 +40,7 @@ DISPLACEMENTS = {
 
 
 def assert_weak_pairs_meet_the_criterion(plan, sources, targets, softening):
-    geometry = plan._layout.geometry
+    geometry = plan._geometry
     for tree, points in [(geometry.sources, sources), (geometry.targets, targets)]:
         for box in np.flatnonzero(tree.count):
             own = points[tree.order[tree.start[box] : tree.stop[box]]]
@@ -116,7 +116,7 @@ def test_hardly_any_points_move(backend, count, keywords):
 
 
 def counted_work(plan):
-    geometry = plan._layout.geometry
+    geometry = plan._geometry
     return geometry.direct_pairs + geometry.far_cost
 
 
@@ -124,9 +124,9 @@ def counted_work(plan):
 def test_a_small_step_keeps_the_tree(backend, scheme):
     points = dafmm.distributions.cube(2000)
     plan = dafmm.Plan(points, backend=backend, scheme=scheme, leaf_size=32)
-    order = plan._layout.geometry.sources.order
+    order = plan._geometry.sources.order
     plan.move(DISPLACEMENTS["small"](np.random.default_rng(0), points))
-    np.testing.assert_array_equal(plan._layout.geometry.sources.order, order)
+    np.testing.assert_array_equal(plan._geometry.sources.order, order)
 
 
 @pytest.mark.parametrize("scheme", ["tight", "classic"])

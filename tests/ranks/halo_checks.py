@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dafmm._ranks.network import open_network
+from dafmm._ranks.mpi_network import open_network
 from spec_tests.oracles import relative_error
 
 MIRRORS = {"m2l": "m2l", "p2p": "p2p", "m2p": "p2l", "p2l": "m2p"}
@@ -10,7 +10,7 @@ MIRRORS = {"m2l": "m2l", "p2p": "p2p", "m2p": "p2l", "p2l": "m2p"}
 
 def gather(comm, value):
     with open_network(comm) as network:
-        return network.gather(value)
+        return network.gather_objects(value)
 
 
 def error_over_ranks(comm, got, expected):
@@ -23,7 +23,7 @@ def error_over_ranks(comm, got, expected):
 def halo_pairs(plan):
     """For each (peer, kind of pair): a list of (own target box, peer's source box, order)."""
     found = {}
-    for link in plan._layout.geometry.links:
+    for link in plan._geometry.links:
         for kind in MIRRORS:
             found[link.peer, kind] = []
             for halo in (link.weak, link.strong):
@@ -44,7 +44,7 @@ def check_transposes(comm, plan):
 
 def check_each_source_counts_once(comm, plan):
     """The lists and halos tile the matrix of this rank's targets by all ranks' sources."""
-    geometry, halos = plan._layout.geometry, halo_pairs(plan)
+    geometry, halos = plan._geometry, halo_pairs(plan)
     targets, tree = geometry.targets, geometry.sources
     for peer, (start, stop, points) in enumerate(
         gather(comm, (tree.start, tree.stop, tree.points))

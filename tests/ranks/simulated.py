@@ -10,6 +10,8 @@ import random
 import threading
 from collections import defaultdict, deque
 
+import numpy as np
+
 from dafmm._ranks.network import Network
 
 
@@ -88,7 +90,16 @@ class _Rank(Network):
         self._sends, self._receives = set(), defaultdict(list)
         self.arrived = []  # (phase, peer), in the order in which they were handled
 
-    def gather(self, value):
+    def gather(self, numbers):
+        return np.array(self._collect(np.array(numbers, float)))
+
+    def total(self, numbers):
+        return self.gather(numbers).sum(axis=0)
+
+    def gather_objects(self, value):
+        return self._collect(value)
+
+    def _collect(self, value):
         world = self._world
 
         def sends_matched():

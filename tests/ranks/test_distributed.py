@@ -40,7 +40,7 @@ def test_a_short_message_ends_the_job():
     program = """if True:
         import numpy as np
         from mpi4py import MPI
-        from dafmm._ranks.network import open_network
+        from dafmm._ranks.mpi_network import open_network
         with open_network(MPI.COMM_WORLD) as network:
             network.expect(1 - network.rank, "points", 3)
             network.send(1 - network.rank, "points", np.zeros(2 + network.rank))

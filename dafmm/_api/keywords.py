@@ -2,58 +2,19 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dafmm import backends
-from dafmm._api.inputs import as_period
-from dafmm._base.tasks import available_threads
+from dafmm._accuracy.request import MAX_ORDER, Request
 
-MAX_ORDER = 100
 MAX_LEVELS = 10
 MAX_THREADS = 4096
 
 
-@dataclass(frozen=True)
-class Options:
-    period: tuple[float, ...] | None
-    gradient: bool
-    hessian: bool
-    error_bound: bool
-    tol: float
-    scheme: str
-    theta: float | None
-    eta: float | None
-    levels: int | None
-    leaf_size: int | None
-    order: int | None
-    autotune: bool
-    # The rest may differ from rank to rank.
-    backend: backends.Backend
-    threads: int
-    progress: Callable[[str, float], Any] | bool
-
-    @property
-    def components(self) -> int:
-        """The rows of a field."""
-        return 10 if self.hessian else 4 if self.gradient else 1
-
-    @property
-    def classic(self) -> bool:
-        return self.scheme == "classic"
-
-    def shared(self) -> dict[str, Any]:
-        """The options on which all ranks must agree."""
-        local = ("backend", "threads", "progress")
-        return {name: value for name, value in vars(self).items() if name not in local}
-
-
-def check_options(
-    ranks: int,
+def as_request(
     *,
-    period: Any,
     gradient: Any,
     hessian: Any,
     backend: Any,
@@ -68,7 +29,7 @@ def check_options(
     leaf_size: Any = None,
     order: Any = None,
     autotune: Any = False,
-) -> Options:
+) -> Request:
     if not isinstance(scheme, str) or scheme not in ("tight", "classic"):
         raise ValueError(f"scheme must be 'tight' or 'classic', not {scheme!r}")
     if levels is not None and leaf_size is not None:
@@ -77,44 +38,37 @@ def check_options(
         raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
     if tol is None:
         raise TypeError("tol must be a number, not None")
-    options = Options(
-        period=as_period(period),
-        gradient=_flag(gradient, "gradient"),
-        hessian=_flag(hessian, "hessian"),
-        error_bound=_flag(error_bound, "error_bound"),
-        tol=_real(tol, "tol", "at least 1e-16 and below 1", lambda x: 1e-16 <= x < 1),
+    request = Request(
+        gradient=as_flag(gradient, "gradient"),
+        hessian=as_flag(hessian, "hessian"),
+        error_bound=as_flag(error_bound, "error_bound"),
+        tol=as_real(tol, "tol", "at least 1e-16 and below 1", lambda x: 1e-16 <= x < 1),
         scheme=scheme,
-        theta=_real(theta, "theta", "strictly between 0 and 1", lambda x: 0 < x < 1),
-        eta=_real(eta, "eta", "between 0 and 1", lambda x: 0 <= x <= 1),
-        levels=_integer(levels, "levels", 0, MAX_LEVELS),
-        leaf_size=_integer(leaf_size, "leaf_size", 1, 2**62),
-        order=_integer(order, "order", 0, MAX_ORDER),
-        autotune=_flag(autotune, "autotune"),
-        threads=_integer(threads, "threads", 1, MAX_THREADS)
-        or (available_threads() if ranks == 1 else 1),
+        theta=as_real(theta, "theta", "strictly between 0 and 1", lambda x: 0 < x < 1),
+        eta=as_real(eta, "eta", "between 0 and 1", lambda x: 0 <= x <= 1),
+        levels=as_integer(levels, "levels", 0, MAX_LEVELS),
+        leaf_size=as_integer(leaf_size, "leaf_size", 1, 2**62),
+        order=as_integer(order, "order", 0, MAX_ORDER),
+        autotune=as_flag(autotune, "autotune"),
+        threads=as_integer(threads, "threads", 1, MAX_THREADS),
         progress=progress if callable(progress) else bool(progress),
         backend=backends.load(backend),
     )
-    if options.error_bound and options.period is not None:
-        raise ValueError(
-            "error_bound cannot be combined with period: the sum over the far images converges "
-            "only conditionally, and the bound does not cover it"
-        )
-    if options.autotune and options.order is not None:
+    if request.autotune and request.order is not None:
         raise ValueError(
             "autotune cannot be combined with order: at a fixed order, changing theta would "
             "change the accuracy. Give tol instead"
         )
-    return options
+    return request
 
 
-def _flag(value: Any, name: str) -> bool:
+def as_flag(value: Any, name: str) -> bool:
     if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r:.60}")
     return bool(value)
 
 
-def _real(value: Any, name: str, rule: str, allowed: Callable[[float], bool]) -> Any:
+def as_real(value: Any, name: str, rule: str, allowed: Callable[[float], bool]) -> Any:
     if value is None:
         return None
     number = np.asarray(value) if np.isscalar(value) or isinstance(value, np.ndarray) else None
@@ -125,7 +79,7 @@ def _real(value: Any, name: str, rule: str, allowed: Callable[[float], bool]) ->
     return float(number)
 
 
-def _integer(value: Any, name: str, lowest: int, highest: int) -> int | None:
+def as_integer(value: Any, name: str, lowest: int, highest: int) -> int | None:
     if value is None:
         return None
     try:

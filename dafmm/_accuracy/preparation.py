@@ -1,0 +1,138 @@
+"""Building the geometry that a blueprint calls for: what a `Plan` holds and a `solve` uses once."""
+
+from dataclasses import dataclass, field, replace
+from math import inf
+
+import numpy as np
+
+from dafmm._accuracy.blueprint import Blueprint, neighbours, theta_for
+from dafmm._accuracy.memory import check_size
+from dafmm._accuracy.orders import make_rule
+from dafmm._accuracy.request import Request
+from dafmm._base.clock import stage
+from dafmm._base.structures import Tree
+from dafmm._fmm.cloud import Census, Cloud
+from dafmm._fmm.geometry import Geometry, connect
+from dafmm._fmm.trees import NO_SOFTENING, Trees, growth
+from dafmm._ranks.agreement import together
+from dafmm._ranks.network import Network
+from dafmm._result import Parameters
+from dafmm.backends import Backend
+
+# A moved tree is kept until its boxes have grown, or its lists lengthened, by these factors.
+MOST_GROWTH = 1.06
+MOST_PAIRS = 1.15
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """A geometry, with what it was asked to achieve and how."""
+
+    request: Request
+    blueprint: Blueprint
+    geometry: Geometry
+    dipoles: bool  # whether the geometry's orders are high enough for dipoles
+    # The scales of the source and target boxes and the number of pairs, when last built afresh.
+    fresh: tuple[np.ndarray, np.ndarray, int]
+    _for_dipoles: list[Geometry] = field(default_factory=list, init=False)
+
+    def geometry_for_dipoles(self, network: Network) -> Geometry:
+        """The same trees, connected with the higher orders that dipoles need."""
+        if self.dipoles:
+            return self.geometry
+        if not self._for_dipoles:
+            rule = make_rule(self.request, self.blueprint, True)
+            backend, trees = self.request.backend, self.geometry.trees
+            self._for_dipoles.append(connect(backend, network, trees, rule))
+        return self._for_dipoles[0]
+
+    def parameters(self, order: int) -> Parameters:
+        request, blueprint, leaf_size = self.request, self.blueprint, self.request.leaf_size
+        if leaf_size is None or request.autotune:
+            leaf_size = max(1, -(-self.geometry.trees.counts[0] // 2**blueprint.source_depth))
+        return Parameters(
+            request.scheme, blueprint.theta, blueprint.eta, leaf_size, order, blueprint.lean
+        )
+
+    def moved(self, network: Network, cloud: Cloud) -> "Preparation":
+        """For the same points at new places. The old pairs are judged again, and refined."""
+        old, backend = self.geometry, self.request.backend
+        trees = old.trees.refitted(backend, cloud)
+        source_scale, target_scale, pairs = self.fresh
+        grown = max(growth(trees.sources, source_scale), growth(trees.targets, target_scale))
+        if network.total(grown > MOST_GROWTH or _pairs(old) > MOST_PAIRS * pairs):
+            return prepare(network, self.request, self.blueprint, cloud, trees.census, self.dipoles)
+        candidates = [pairs for pairs in old.lists.lists() if pairs]
+        return replace(self, geometry=connect(backend, network, trees, old.rule, candidates))
+
+
+def prepare(
+    network: Network,
+    request: Request,
+    blueprint: Blueprint,
+    cloud: Cloud,
+    census: Census,
+    dipoles: bool = False,
+    sources: Tree | None = None,
+) -> Preparation:
+    """Build trees, connectivity and halos. `sources` is a source tree that may be used again."""
+    together(network, lambda: _check_sizes(request, blueprint, cloud, census, dipoles))
+    trees = _build_trees(request.backend, blueprint, cloud, census, sources)
+    blueprint = _fitted_to(network, blueprint, trees)
+    geometry = connect(request.backend, network, trees, make_rule(request, blueprint, dipoles))
+    fresh = (trees.sources.scale, trees.targets.scale, _pairs(geometry))
+    return Preparation(request, blueprint, geometry, dipoles, fresh)
+
+
+def _check_sizes(
+    request: Request, blueprint: Blueprint, cloud: Cloud, census: Census, dipoles: bool
+) -> None:
+    rule = make_rule(request, blueprint, dipoles)
+    most_points = int(max(census.sources.max(), census.targets.max()))
+    depths = (blueprint.source_depth, blueprint.target_depth)
+    for depth, count in zip(depths, cloud.counts, strict=True):
+        check_size(blueprint.theta, rule, depth, count, most_points)
+
+
+def _build_trees(
+    backend: Backend, blueprint: Blueprint, cloud: Cloud, census: Census, sources: Tree | None
+) -> Trees:
+    def build(points: np.ndarray, softening: np.ndarray, depth: int) -> Tree:
+        split = (blueprint.eta, blueprint.classic, blueprint.lean)
+        tree = backend.build_tree(points, softening, depth, *split)
+        counts = tree.count[len(tree) // 2 :]
+        crowded = blueprint.lean and counts @ counts > blueprint.crowd * counts.sum()
+        # Leaves that are small on the whole would cost more memory than they save time.
+        if crowded and counts.mean() > 0.55 * blueprint.crowd:
+            return backend.build_tree(points, softening, depth + 1, *split)
+        return tree
+
+    with stage("tree"):
+        spare = 1 if blueprint.crowd < inf else 0
+        if sources is None or not 0 <= sources.depth - blueprint.source_depth <= spare:
+            sources = build(cloud.sources, cloud.softening, blueprint.source_depth)
+        targets = sources
+        if cloud.targets is not None:
+            targets = build(cloud.targets, NO_SOFTENING, blueprint.target_depth)
+    return Trees(targets, sources, cloud.period, census)
+
+
+def _fitted_to(network: Network, blueprint: Blueprint, trees: Trees) -> Blueprint:
+    """The blueprint with nothing left open: the depths that were built, and their theta."""
+    targets, sources, theta = trees.targets, trees.sources, blueprint.theta
+    if blueprint.provisional:
+        both = (sources, targets) if trees.separate else (sources,)
+        own = max((neighbours(tree) for tree in both if len(tree.order)), default=0.0)
+        theta = theta_for(network.gather(own).max(), theta)
+    return replace(
+        blueprint,
+        theta=theta,
+        source_depth=sources.depth,
+        target_depth=targets.depth,
+        crowd=inf,
+        provisional=False,
+    )
+
+
+def _pairs(geometry: Geometry) -> int:
+    return sum(map(len, geometry.lists.lists()))

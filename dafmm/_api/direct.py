@@ -1,0 +1,79 @@
+"""The sum taken pair by pair, which the FMM is checked against."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dafmm._accuracy.blueprint import all_direct
+from dafmm._accuracy.preparation import prepare
+from dafmm._api.entry import calling
+from dafmm._api.evaluation import evaluate
+from dafmm._api.inputs import as_cloud
+from dafmm._api.keywords import as_request
+from dafmm._api.output import Output, check_finite
+from dafmm._api.problem import Problem
+from dafmm._api.strengths import as_strengths
+from dafmm._base.clock import clock, stage
+from dafmm._periodic.ewald import ewald
+from dafmm._result import Parameters, Result, Stats
+
+
+def direct(
+    sources: ArrayLike,
+    charges: ArrayLike | None,
+    targets: ArrayLike | None = None,
+    *,
+    dipoles: ArrayLike | None = None,
+    softening: ArrayLike | None = None,
+    period: ArrayLike | None = None,
+    gradient: bool = True,
+    hessian: bool = False,
+    error_bound: bool = False,
+    backend: Any = "auto",
+    threads: int | None = None,
+    progress: Callable[[str, float], Any] | bool | None = None,
+) -> Result:
+    """The sum of `solve` taken pair by pair, in O(N M) time and bounded memory.
+
+    With a period it is a plain Ewald sum in NumPy, whatever the backend.
+    """
+
+    def check() -> Problem:
+        request = as_request(
+            gradient=gradient,
+            hessian=hessian,
+            error_bound=error_bound,
+            backend=backend,
+            threads=threads,
+            progress=progress,
+        )
+        cloud = as_cloud(sources, targets, softening, period)
+        return Problem(request, cloud, as_strengths(charges, dipoles, cloud.counts[0]))
+
+    with calling("direct", None, check) as (network, problem, census):
+        if problem.cloud.period is not None:
+            return _ewald_sum(problem)
+        request = problem.request
+        prepared = prepare(network, request, all_direct(request), problem.cloud, census, True)
+        return evaluate(network, request, prepared, problem.strengths)
+
+
+def _ewald_sum(problem: Problem) -> Result:
+    request, cloud, strengths = problem.request, problem.cloud, problem.strengths
+    sources, targets = cloud.counts
+    lengths = cloud.softening if cloud.softening.size else np.zeros(sources)
+    points = cloud.sources if cloud.targets is None else cloud.targets
+    softening = (lengths, lengths if cloud.targets is None else np.zeros(targets))
+    output = Output(request.outputs, strengths, np.arange(targets))
+    for batch in strengths.batches():
+        sets = strengths.real_sets(batch, np.arange(sources))
+        with stage("ewald"):
+            period = np.array(cloud.period)
+            field = ewald(cloud.sources, sets, points, period, *softening, request.components)
+        check_finite(strengths.rescale(batch, field, 1))
+        output.store(batch, field, None)
+    parameters = Parameters("tight", 0.5, 1.0, max(sources, 1), 0)
+    stats = Stats("numpy", parameters, dict(clock().seconds), 1, 0, sources * targets, 0.0, {}, {})
+    return output.result(stats, False)

@@ -1,0 +1,95 @@
+"""What a call was given, checked on each rank and then agreed among all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dafmm._accuracy.request import Request
+from dafmm._api.inputs import check_separation, unresolved
+from dafmm._api.strengths import Strengths, is_extreme
+from dafmm._fmm.cloud import Census, Cloud
+from dafmm._ranks.agreement import roll_call, together
+from dafmm._ranks.network import Network
+
+NO_POINTS = Cloud(np.empty((3, 0)), None, np.empty(0), None)
+NO_STRENGTHS = Strengths(None, None, 0, 0, False, False)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A plan's methods are given points or strengths, and `solve` both."""
+
+    request: Request
+    cloud: Cloud = NO_POINTS
+    strengths: Strengths = NO_STRENGTHS
+
+    def __post_init__(self) -> None:
+        if self.request.error_bound and self.cloud.period is not None:
+            raise ValueError(
+                "error_bound cannot be combined with period: the sum over the far images converges "
+                "only conditionally, and the bound does not cover it"
+            )
+
+
+class _Facts(NamedTuple):
+    """What a rank tells the others as a call begins; once gathered, each is one for each rank."""
+
+    sources: Any
+    targets: Any
+    softened: Any
+    separate: Any
+    unresolved: Any
+    charges: Any
+    dipoles: Any
+    is_complex: Any
+    extreme: Any
+
+
+def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Problem, Census]:
+    """If one rank has softening, dipoles or complex strengths, all do. One collective, mostly."""
+    problem, table = roll_call(network, name, check, _shared, partial(_facts, network))
+    each, anywhere = _Facts(*table.astype(int)), _Facts(*map(bool, map(np.any, table)))
+    cloud, strengths = problem.cloud, problem.strengths
+    if anywhere.unresolved:
+        _check_separation_between_ranks(network, cloud, np.flatnonzero(each.unresolved))
+    if anywhere.softened and not cloud.softening.size:
+        cloud = replace(cloud, softening=np.zeros(cloud.counts[0]))
+    if anywhere.extreme:
+        strengths = strengths.scaled_for(network.gather(strengths.largest()).max(axis=0))
+    strengths = strengths.widened(anywhere.charges, anywhere.dipoles, anywhere.is_complex)
+    census = Census(each.sources, each.targets, anywhere.softened, anywhere.separate)
+    return Problem(problem.request, cloud, strengths), census
+
+
+def _shared(problem: Problem) -> dict[str, object]:
+    sets = {"the number of sets of charges": problem.strengths.sets}
+    return {"period": problem.cloud.period, **problem.request.shared(), **sets}
+
+
+def _facts(network: Network, problem: Problem) -> _Facts:
+    cloud, strengths = problem.cloud, problem.strengths
+    return _Facts(
+        *cloud.counts,
+        softened=cloud.softening.size > 0,
+        separate=cloud.targets is not None,
+        unresolved=network.size > 1 and any(unresolved(p).size for p in _points(cloud)),
+        charges=strengths.charges is not None,
+        dipoles=strengths.dipoles is not None,
+        is_complex=strengths.is_complex,
+        extreme=is_extreme(strengths.largest()),
+    )
+
+
+def _points(cloud: Cloud) -> list[np.ndarray]:
+    return [points for points in (cloud.sources, cloud.targets) if points is not None]
+
+
+def _check_separation_between_ranks(network: Network, cloud: Cloud, ranks: np.ndarray) -> None:
+    """One rank at a time shows its points that could be too close."""
+    doubtful = np.hstack([unresolved(points) for points in _points(cloud)])
+    for rank in ranks:
+        theirs = network.gather_objects(doubtful if rank == network.rank else doubtful[:, :0])[rank]
+        together(network, partial(check_separation, *_points(cloud), theirs))

@@ -1,0 +1,30 @@
+"""The points of a problem, as the method takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Census:
+    """What a rank knows of the points of all ranks."""
+
+    sources: np.ndarray  # (ranks,) how many each has
+    targets: np.ndarray  # (ranks,)
+    softened: bool  # whether any rank's sources are
+    separate: bool  # whether any rank has targets apart from its sources
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """One rank's checked points, in the caller's order."""
+
+    sources: np.ndarray  # (3, N)
+    targets: np.ndarray | None  # (3, M), or None for the sources
+    softening: np.ndarray  # (N,), or empty
+    period: tuple[float, ...] | None
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        targets = self.sources if self.targets is None else self.targets
+        return self.sources.shape[1], targets.shape[1]

@@ -1,0 +1,42 @@
+"""The sums over other ranks' sources and periodic images: the paper's Algorithms 3 and 4."""
+
+from dafmm._base.clock import stage
+from dafmm._fmm.sums import Sums
+from dafmm._fmm.upward import NOTHING, Sources, source_sizes
+from dafmm._ranks.exchange import Exchange
+from dafmm._ranks.halo import Import
+from dafmm.backends import Backend
+
+
+def add_halos(backend: Backend, sums: Sums, exchange: Exchange, bounded: bool) -> None:
+    """Each message is summed apart as it arrives, and the sums are joined in order of rank.
+
+    So the bits of the result do not depend on the order of arrival.
+    """
+    if not exchange.links:
+        return
+    sets, components, _ = sums.field.shape
+    apart: dict[tuple[int, str], tuple[Import, Sums]] = {}
+
+    def begin(peer: int, kind: str, halo: Import) -> Sums:
+        apart[peer, kind] = halo, Sums(backend, halo.targets, sets, halo.order, components)
+        return apart[peer, kind][1]
+
+    with stage("exchange"):
+        for link, multipoles, sizes in exchange.arriving_multipoles():
+            theirs = Sources(link.weak.sources, NOTHING, multipoles, sizes)
+            begin(link.peer, "weak", link.weak).add_multipoles(theirs, link.weak.lists)
+        for link, leaves, strengths in exchange.arriving_points():
+            theirs = Sources(leaves, strengths, NOTHING, source_sizes(leaves, strengths, bounded))
+            begin(link.peer, "strong", link.strong).add_points(theirs, link.strong.lists)
+        for key in sorted(apart):
+            _join(sums, *apart.pop(key))
+
+
+def _join(sums: Sums, halo: Import, part: Sums) -> None:
+    if halo.lists.m2l or halo.lists.p2l:
+        sums.locals[halo.ibox, :, : part.locals.shape[2]] += part.locals
+    for rows, theirs in zip(sums.field, part.field, strict=True):
+        for row, values in zip(rows, theirs, strict=True):
+            row[halo.points] += values
+    sums.errors[halo.ibox] += part.errors

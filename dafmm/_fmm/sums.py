@@ -1,0 +1,64 @@
+"""What target boxes receive from source boxes, and the downward pass that completes it."""
+
+import numpy as np
+
+from dafmm._base.clock import stage
+from dafmm._base.structures import Boxes, Connectivity, Kind, Tree, generation
+from dafmm._base.tasks import zeros
+from dafmm._fmm.upward import Sources, blank_expansions
+from dafmm._periodic.far_images import FarImages
+from dafmm.backends import Backend
+
+
+class Sums:
+    """Local expansions, a field, and bounds on their errors."""
+
+    def __init__(
+        self, backend: Backend, boxes: Boxes, sets: int, order: int, components: int
+    ) -> None:
+        self._backend, self._boxes = backend, boxes
+        self.locals = blank_expansions(boxes, sets, order)
+        self.field = zeros((sets, components, boxes.points.shape[1]))
+        self.errors = np.zeros((len(boxes), sets))
+
+    def add_multipoles(self, sources: Sources, lists: Connectivity) -> None:
+        self._apply(Kind.M2L, sources, lists, sources.multipoles, self.locals)
+        self._apply(Kind.M2P, sources, lists, sources.multipoles, self.field)
+
+    def add_points(self, sources: Sources, lists: Connectivity) -> None:
+        self._apply(Kind.P2L, sources, lists, sources.strengths, self.locals)
+        self._apply(Kind.P2P, sources, lists, sources.strengths, self.field)
+
+    def _apply(
+        self,
+        kind: Kind,
+        sources: Sources,
+        lists: Connectivity,
+        given: np.ndarray,
+        total: np.ndarray,
+    ) -> None:
+        name = kind.name.lower()
+        if pairs := getattr(lists, name):
+            between = (self._boxes, sources.boxes, pairs)
+            with stage(name):
+                getattr(self._backend, name)(*between, given, total)
+            if sources.sizes.size and kind != Kind.P2P:
+                with stage("bound"):
+                    self._backend.bound(*between, kind, sources.sizes, self.errors)
+
+    def downward_pass(self, tree: Tree, far_images: FarImages | None = None) -> None:
+        if far_images is not None:
+            far_images.add_harmonic_part(tree, self.locals)
+        with stage("l2l"):
+            self._backend.l2l(tree, self.locals)
+        with stage("l2p"):
+            self._backend.l2p(tree, self.locals, self.field)
+        if far_images is not None:
+            far_images.add_background(tree, self.field)
+
+    def bound(self, tree: Tree) -> np.ndarray:
+        """(K, M): each point has the errors of all the boxes that hold it."""
+        errors = self.errors
+        for depth in range(1, tree.depth + 1):
+            errors[generation(depth)] += errors[(generation(depth) - 1) // 2]
+        return np.repeat(errors[tree.leaves].T, tree.count[tree.leaves], axis=1)

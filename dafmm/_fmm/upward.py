@@ -1,0 +1,60 @@
+"""The upward pass, and what source boxes offer their targets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafmm._base.clock import stage
+from dafmm._base.harmonics import terms
+from dafmm._base.structures import Boxes, Tree, generation
+from dafmm._base.tasks import zeros
+from dafmm._fmm.geometry import Geometry
+from dafmm.backends import Backend
+
+NOTHING = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A rank's own source tree, or the boxes that one message serves."""
+
+    boxes: Boxes
+    strengths: np.ndarray
+    multipoles: np.ndarray
+    sizes: np.ndarray  # see `source_sizes`
+
+
+def upward_pass(
+    backend: Backend, geometry: Geometry, strengths: np.ndarray, bounded: bool
+) -> Sources:
+    tree = geometry.sources
+    multipoles = blank_expansions(tree, len(strengths), geometry.rule.order)
+    if geometry.far_pairs or geometry.links:
+        with stage("p2m"):
+            backend.p2m(tree, strengths, multipoles)
+        with stage("m2m"):
+            backend.m2m(tree, multipoles)
+    return Sources(tree, strengths, multipoles, source_sizes(tree, strengths, bounded))
+
+
+def blank_expansions(boxes: Boxes, sets: int, order: int) -> np.ndarray:
+    shape = (len(boxes), sets, terms(order))
+    # The expansions of empty boxes are never touched, and take no memory if left unwritten.
+    return zeros(shape) if boxes.count.all() else np.zeros(shape)
+
+
+def source_sizes(boxes: Boxes, strengths: np.ndarray, bounded: bool) -> np.ndarray:
+    """(boxes, K, 2): the sums of |charge| and of |dipole|. Empty unless a bound is wanted."""
+    sizes = np.zeros((len(boxes), len(strengths), 2 * bounded))
+    if sizes.size:
+        leaves = boxes.leaves if isinstance(boxes, Tree) else np.arange(len(boxes))
+        leaves = leaves[boxes.count[leaves] > 0]
+        first = boxes.start[leaves]
+        sizes[leaves, :, 0] = np.add.reduceat(np.abs(strengths[:, 0]), first, axis=1).T
+        if strengths.shape[1] > 1:
+            lengths = np.linalg.norm(strengths[:, 1:], axis=1)
+            sizes[leaves, :, 1] = np.add.reduceat(lengths, first, axis=1).T
+        for depth in reversed(range(boxes.depth if isinstance(boxes, Tree) else 0)):
+            parents = generation(depth)
+            sizes[parents] = sizes[2 * parents + 1] + sizes[2 * parents + 2]
+    return sizes
