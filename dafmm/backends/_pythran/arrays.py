@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dafmm._base.structures import Pairs
+from dafmm._base.structures import Boxes, Pairs
 
 
 def scratch(size: int) -> np.ndarray:
@@ -21,3 +21,7 @@ def flat(array: np.ndarray) -> np.ndarray:
 
 def lists(pairs: Pairs) -> tuple[np.ndarray, ...]:
     return pairs.offsets, pairs.sources, pairs.orders
+
+
+def cloud(boxes: Boxes) -> tuple[np.ndarray, ...]:
+    return flat(boxes.points), boxes.softening, boxes.start, boxes.stop

@@ -8,7 +8,7 @@ import numpy as np
 from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, ranges
 from dafmm._base.tasks import portions, run, running_total
 from dafmm.backends._pythran import levels
-from dafmm.backends._pythran.arrays import flat, lists, scratch
+from dafmm.backends._pythran.arrays import cloud, flat, lists, scratch
 
 POINT_PAIRS_PER_TASK = 6_000_000
 TILE = 128
@@ -25,12 +25,25 @@ class NearField:
         shape = (*strengths.shape[:2], field.shape[1])
         general = shape[:2] != (1, 1) or shape[2] > 4 or sources.softening.size > 0
         table_rows = _table_rows(*shape[1:]) if general else np.empty(0, np.int64)
-        arrays = (lists(pairs), mutual, _cloud(targets), _cloud(sources), shape, table_rows)
+        arrays = (lists(pairs), mutual, cloud(targets), cloud(sources), shape, table_rows)
         size = kernels.block_size(shape, general)
         weights, total = flat(strengths), flat(field)
+        tiles, tasks = self.tiles(targets, sources, pairs, mutual)
 
+        def task(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
+            return kernels.p2p(tiles[a:b].ravel(), *arrays, weights, scratch(size), total)
+
+        def add_spill(spill: tuple[np.ndarray, np.ndarray]) -> None:
+            kernels.add_spill(*spill, sources.start, sources.stop, shape[0] * shape[2], total)
+
+        run(task, tasks, add_spill if mutual else None)
+
+    def tiles(
+        self, targets: Boxes, sources: Boxes, pairs: Pairs, mutual: bool
+    ) -> tuple[np.ndarray, list[tuple[int, int]]]:
+        """Rows of (leaf, first point, last point), and the ranges of them that make tasks."""
         # Crowded leaves are cut into tiles, so that they too are shared out and can be interrupted.
-        partners = kernels.count_partners(lists(pairs), sources.count)
+        partners = self._near_field.count_partners(lists(pairs), sources.count)
         leaves = np.flatnonzero(partners)
         total_pairs = targets.count @ partners
         # A few targets with many sources are still work for several threads.
@@ -42,16 +55,9 @@ class NearField:
         leaf = leaves[leaf]
         first = targets.start[leaf] + tile * side
         last = np.minimum(first + side, targets.stop[leaf])
-        tiles = np.column_stack([leaf, first, last])
         tasks = portions(running_total((last - first) * partners[leaf]), share)
 
-        def task(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
-            return kernels.p2p(tiles[a:b].ravel(), *arrays, weights, scratch(size), total)
-
-        def add_spill(spill: tuple[np.ndarray, np.ndarray]) -> None:
-            kernels.add_spill(*spill, sources.start, sources.stop, shape[0] * shape[2], total)
-
-        run(task, tasks, add_spill if mutual else None)
+        return np.column_stack([leaf, first, last]), tasks
 
 
 @cache
@@ -65,7 +71,3 @@ def _table_rows(strength_rows: int, components: int) -> np.ndarray:
             for source in DERIVATIVES[:strength_rows]
         ]
     )
-
-
-def _cloud(boxes: Boxes) -> tuple[np.ndarray, ...]:
-    return flat(boxes.points), boxes.softening, boxes.start, boxes.stop
