@@ -11,7 +11,8 @@ from dafmm._accuracy.request import Request
 from dafmm._api.problem import Problem, admit
 from dafmm._api.progress_bar import ProgressBar
 from dafmm._base.clock import Clock, clock, stage
-from dafmm._base.tasks import THREADS, available_threads
+from dafmm._base.machine import available_threads
+from dafmm._base.tasks import THREADS
 from dafmm._fmm.cloud import Census
 from dafmm._ranks.mpi_network import open_network
 from dafmm._ranks.network import Network

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -17,13 +17,6 @@ ZEROS_PER_TASK = 2**21
 
 THREADS: ContextVar[int] = ContextVar("threads", default=1)
 STAGE_PROGRESS: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
-
-
-def available_threads() -> int:
-    """The cores that this process may use, capped by OMP_NUM_THREADS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    return min(cores or 1, int(cap)) if cap.isdecimal() and int(cap) else cores or 1
 
 
 def report(fraction: float) -> None:
@@ -68,7 +61,8 @@ def run(
             report(done / len(arguments))
         return
     queue = _Queue(task, arguments, finish)
-    futures = [_pool(THREADS.get() - 1).submit(queue.work) for _ in range(helpers)]
+    # A thread may start with its parent's context, but only the caller may report progress.
+    futures = [_pool(THREADS.get() - 1).submit(Context().run, queue.work) for _ in range(helpers)]
     try:
         # The caller works too, and returns to Python between tasks, where Ctrl-C is seen.
         queue.work()

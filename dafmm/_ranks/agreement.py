@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 BAD_INPUT = (ValueError, TypeError, ImportError)
 # Every roll call has one length, so that it also finds ranks that are in different calls.
-MOST_FACTS = 14
+MOST_FACTS = 22
 
 
 def together(network: Network, check: Callable[[], T]) -> T:

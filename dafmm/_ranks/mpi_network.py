@@ -13,7 +13,7 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dafmm._ranks.network import Network
+from dafmm._ranks.network import Network, merge_highest
 
 T = TypeVar("T")
 
@@ -48,6 +48,20 @@ class MpiNetwork(Network):
         total = np.empty(own.shape)
         self.comm.Allreduce(own.ravel(), total.reshape(-1))
         return total
+
+    def highest(self, lists: np.ndarray) -> np.ndarray:
+        def merge(given: Any, total: Any, _: Any) -> None:
+            one, other = (np.frombuffer(b).reshape(-1, *lists.shape[1:]) for b in (given, total))
+            other[:] = merge_highest(one, other)
+
+        own, merged = self._joining(lists).ravel(), np.empty(lists.shape)
+        # As one item a list cannot be cut up between the steps of the reduction.
+        item = self._mpi.DOUBLE.Create_contiguous(lists[0].size).Commit()
+        operation = self._mpi.Op.Create(merge)
+        self.comm.Allreduce([own, item], [merged, item], operation)
+        operation.Free()
+        item.Free()
+        return merged
 
     def gather_objects(self, value: T) -> list[T]:
         self.finish_sends()

@@ -34,6 +34,10 @@ class Network:
         """The sum of every rank's doubles."""
         return np.array(numbers, float)
 
+    def highest(self, lists: np.ndarray) -> np.ndarray:
+        """Merge every rank's (lists, rows, columns), each list descending in its first column."""
+        return lists
+
     def gather_objects(self, value: T) -> list[T]:
         """Every rank's small `value`, pickled. Too slow on many ranks for all but rare needs."""
         return [value]
@@ -72,3 +76,10 @@ class Network:
 
     def _wait_for_any(self, phase: str) -> tuple[int, np.ndarray] | None:
         return None
+
+
+def merge_highest(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Two ranks' step of `Network.highest`. Ties go to `one`, and the lists keep their length."""
+    both = np.concatenate([one, other], axis=1)
+    kept = np.argsort(-both[:, :, 0], axis=1, kind="stable")[:, : one.shape[1]]
+    return np.take_along_axis(both, kept[:, :, None], axis=1)

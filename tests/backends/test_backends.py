@@ -124,15 +124,28 @@ def run_python(script, folder, **variables):
 
 ON_AN_OLD_CPU = """
 import numpy._core._multiarray_umath as numpy_core
-numpy_core.__cpu_features__["AVX2"] = False
+numpy_core.__cpu_features__[{lacking!r}] = False
 import dafmm
 print(dafmm.backends.status()["pythran"][1])
 """
 
 
-def test_a_level_that_the_cpu_lacks_is_not_loaded_even_on_request(tmp_path):
-    done = run_python(ON_AN_OLD_CPU, tmp_path, **{levels.VARIABLE: "x86-64-v4"})
+@pytest.mark.parametrize("lacking", ["AVX2", "BMI", "BMI2", "LZCNT", "MOVBE"])
+def test_a_level_that_the_cpu_lacks_is_not_loaded_even_on_request(tmp_path, lacking):
+    script = ON_AN_OLD_CPU.format(lacking=lacking)
+    done = run_python(script, tmp_path, **{levels.VARIABLE: "x86-64-v4"})
     assert done.stdout.startswith("CPU level baseline")
+
+
+@pytest.mark.parametrize("lacking", ["bmi1", "bmi2", "abm", "movbe", None])
+def test_linux_is_asked_what_an_older_numpy_does_not_report(tmp_path, monkeypatch, lacking):
+    flags = {"fpu", "bmi1", "bmi2", "abm", "movbe"} - {lacking}
+    (tmp_path / "cpuinfo").write_text(f"processor\t: 0\nflags\t\t: {' '.join(flags)}\n")
+    monkeypatch.setattr(levels, "CPU_INFO", tmp_path / "cpuinfo")
+    monkeypatch.setattr(levels, "built", lambda: list(levels.NEEDS))
+    reported = dict.fromkeys(["AVX", "AVX2", "FMA3", "F16C"], True)
+    monkeypatch.setattr("numpy._core._multiarray_umath.__cpu_features__", reported)
+    assert levels.runnable.__wrapped__()[-1] == ("baseline" if lacking else "x86-64-v3")
 
 
 WITHOUT_KERNELS = """

@@ -9,10 +9,11 @@ import pickle
 import random
 import threading
 from collections import defaultdict, deque
+from functools import reduce
 
 import numpy as np
 
-from dafmm._ranks.network import Network
+from dafmm._ranks.network import Network, merge_highest
 
 
 class ProtocolError(Exception):
@@ -95,6 +96,9 @@ class _Rank(Network):
 
     def total(self, numbers):
         return self.gather(numbers).sum(axis=0)
+
+    def highest(self, lists):
+        return reduce(merge_highest, self.gather(lists))
 
     def gather_objects(self, value):
         return self._collect(value)

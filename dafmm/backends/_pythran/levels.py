@@ -8,12 +8,15 @@ from types import ModuleType
 VARIABLE = "DAFMM_CPU_LEVEL"
 
 # What each build needs, in NumPy's names, from the lowest level up.
-_V3 = ("AVX", "AVX2", "FMA3", "F16C")
+_V3 = ("AVX", "AVX2", "FMA3", "F16C", "BMI", "BMI2", "LZCNT", "MOVBE")
 NEEDS = {
     "baseline": (),
     "x86-64-v3": _V3,
     "x86-64-v4": (*_V3, "AVX512F", "AVX512CD", "AVX512BW", "AVX512DQ", "AVX512VL"),
 }
+# NumPy reports these only from version 2.4. Linux has them by the names on the right.
+_LINUX_NAMES = {"BMI": "bmi1", "BMI2": "bmi2", "LZCNT": "abm", "MOVBE": "movbe"}
+CPU_INFO = "/proc/cpuinfo"
 # Baseline with every index checked. It is built on request, and runs only when named.
 CHECKED = "checked"
 
@@ -40,8 +43,20 @@ def built() -> list[str]:
 @cache
 def runnable() -> list[str]:
     """The levels that were built and that this CPU supports, lowest first."""
-    features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    features = _cpu_features()
     return [level for level in NEEDS if level in built() and all(map(features.get, NEEDS[level]))]
+
+
+def _cpu_features() -> dict[str, bool]:
+    known = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    if known.keys() >= _LINUX_NAMES.keys():
+        return known
+    try:
+        with open(CPU_INFO) as lines:
+            flags = next((line.split() for line in lines if line.startswith("flags")), [])
+    except OSError:
+        flags = []
+    return {name: flag in flags for name, flag in _LINUX_NAMES.items()} | known
 
 
 def choose() -> str:
