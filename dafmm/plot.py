@@ -4,6 +4,7 @@ Each function looks along the axis on which the points spread least, draws on `a
 figure, and returns the axes.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from dafmm._api.inputs import as_numbers, as_points
 from dafmm._api.keywords import as_integer
 from dafmm._api.plan import Plan
 from dafmm._base.structures import Boxes, Kind, generation
+from dafmm._fmm.near_images import connect_images
 from dafmm._ranks.agreement import together
 from dafmm._ranks.mpi_network import open_network
 
@@ -119,6 +121,11 @@ def neighbours(plan: Plan, target: int, ax: Axes | None = None) -> Axes:
     ancestors = ((leaf + 1) >> np.arange(1, tree.depth + 1)) - 1
     parts: list[Any] = [(np.arange(len(tree)), geometry.sources, geometry.lists)]
     parts += [(h.ibox, h.sources, h.lists) for k in geometry.links for h in (k.weak, k.strong)]
+    if (lattice := geometry.trees.lattice) is not None:
+        # Against a copy of the tree, no pair is left to its mirror image.
+        trees = (tree, copy(geometry.sources), geometry.rule)
+        images = connect_images(plan._prepared.request.backend, *trees, lattice.shifts)
+        parts.append((np.arange(len(tree)), images.copies, images.lists))
     view = _View(tree.points, ax)
     plane = tree.centre[leaf, view.along]
 

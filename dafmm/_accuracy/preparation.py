@@ -54,14 +54,15 @@ class Preparation:
             request.scheme, blueprint.theta, blueprint.eta, leaf_size, order, blueprint.lean
         )
 
-    def moved(self, network: Network, cloud: Cloud) -> "Preparation":
+    def moved(self, network: Network, cloud: Cloud, census: Census) -> "Preparation":
         """For the same points at new places. The old pairs are judged again, and refined."""
         old, backend = self.geometry, self.request.backend
-        trees = old.trees.refitted(backend, cloud)
+        trees = old.trees.refitted(backend, cloud, census)
         source_scale, target_scale, pairs = self.fresh
         grown = max(growth(trees.sources, source_scale), growth(trees.targets, target_scale))
-        if network.total(grown > MOST_GROWTH or _pairs(old) > MOST_PAIRS * pairs):
-            return prepare(network, self.request, self.blueprint, cloud, trees.census, self.dipoles)
+        worn = grown > MOST_GROWTH or _pairs(old) > MOST_PAIRS * pairs
+        if network.total(worn or trees.crossed_a_wall(old.trees)):
+            return prepare(network, self.request, self.blueprint, cloud, census, self.dipoles)
         candidates = [pairs for pairs in old.lists.lists() if pairs]
         return replace(self, geometry=connect(backend, network, trees, old.rule, candidates))
 
@@ -114,7 +115,7 @@ def _build_trees(
         targets = sources
         if cloud.targets is not None:
             targets = build(cloud.targets, NO_SOFTENING, blueprint.target_depth)
-    return Trees(targets, sources, cloud.period, census)
+    return Trees(targets, sources, census)
 
 
 def _fitted_to(network: Network, blueprint: Blueprint, trees: Trees) -> Blueprint:

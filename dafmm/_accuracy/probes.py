@@ -9,7 +9,6 @@ from dafmm._fmm.geometry import root_pair
 from dafmm._fmm.sums import Sums
 from dafmm._fmm.trees import Trees
 from dafmm._fmm.upward import NOTHING, Sources
-from dafmm._periodic.lattice import near_images
 from dafmm._ranks.network import Network
 from dafmm.backends import Backend
 
@@ -50,12 +49,12 @@ class Probes:
     def reference(self, outcome: Outcome) -> np.ndarray:
         """This rank's share of the true field at the probes, (K, components, probes)."""
         geometry, components = outcome.geometry, outcome.field.shape[1]
-        period = geometry.trees.period
-        if period is None:
+        lattice = geometry.trees.lattice
+        if lattice is None:
             return self._sum(outcome, self._points, DIRECT_SUM, 0)
         # An Ewald sum would cost far more than the solve. The near images are summed instead
         # under a criterion so strict that the same multipoles give two more digits.
-        shifts = near_images(np.array(period))
+        shifts = lattice.shifts
         points = (self._points[:, None] - shifts.T[:, :, None]).reshape(3, -1)
         order = geometry.rule.order
         theta = min(geometry.rule.theta, 0.7) * 0.01 ** (1 / (order + 1))

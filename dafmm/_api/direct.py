@@ -16,7 +16,8 @@ from dafmm._api.output import Output, check_finite
 from dafmm._api.problem import Problem
 from dafmm._api.strengths import as_strengths
 from dafmm._base.clock import clock, stage
-from dafmm._periodic.ewald import ewald
+from dafmm._periodic.cell import Cell
+from dafmm._periodic.ewald import Sites, ewald
 from dafmm._result import Parameters, Result, Stats
 
 
@@ -54,24 +55,24 @@ def direct(
 
     with calling("direct", None, check) as (network, problem, census):
         if problem.cloud.period is not None:
-            return _ewald_sum(problem)
+            return _ewald_sum(problem.cloud.period, problem)
         request = problem.request
         prepared = prepare(network, request, all_direct(request), problem.cloud, census, True)
         return evaluate(network, request, prepared, problem.strengths)
 
 
-def _ewald_sum(problem: Problem) -> Result:
+def _ewald_sum(cell: Cell, problem: Problem) -> Result:
     request, cloud, strengths = problem.request, problem.cloud, problem.strengths
     sources, targets = cloud.counts
     lengths = cloud.softening if cloud.softening.size else np.zeros(sources)
-    points = cloud.sources if cloud.targets is None else cloud.targets
-    softening = (lengths, lengths if cloud.targets is None else np.zeros(targets))
+    sites = places = Sites(cloud.sources, lengths)
+    if cloud.targets is not None:
+        places = Sites(cloud.targets, np.zeros(targets))
     output = Output(request.outputs, strengths, np.arange(targets))
     for batch in strengths.batches():
         sets = strengths.real_sets(batch, np.arange(sources))
         with stage("ewald"):
-            period = np.array(cloud.period)
-            field = ewald(cloud.sources, sets, points, period, *softening, request.components)
+            field, _ = ewald(cell, sites, sets, places, request.components)
         check_finite(strengths.rescale(batch, field, 1))
         output.store(batch, field, None)
     parameters = Parameters("tight", 0.5, 1.0, max(sources, 1), 0)

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from dafmm._fmm.cloud import Cloud
+from dafmm._periodic.cell import Cell
 
 # Between these lengths no power of a distance that the kernels form leaves the range of doubles.
 LONGEST = 1e45
 SHORTEST = 1e-45
 MAX_ASPECT_RATIO = 20
+# Directions that are independent by less than this are so only by rounding.
+FLATTEST = 1e-13
 
 
 def as_numbers(value: Any, name: str, complex_allowed: bool = False) -> np.ndarray:
@@ -104,7 +107,7 @@ def check_separation(*clouds: np.ndarray) -> None:
         )
 
 
-def as_softening(value: Any, count: int, period: tuple[float, ...] | None) -> np.ndarray:
+def as_softening(value: Any, count: int, period: Cell | None) -> np.ndarray:
     """One length a source, or an empty array for no softening."""
     if value is None:
         return np.empty(0)
@@ -114,34 +117,45 @@ def as_softening(value: Any, count: int, period: tuple[float, ...] | None) -> np
             f"softening must be a length or have shape ({count},), not {lengths.shape}"
         )
     refuse_unless(lengths >= 0, lengths, "softening", "must not be negative")
-    longest = LONGEST if period is None else min(period)
+    longest = LONGEST if period is None else period.shortest
     refuse_unless(lengths <= longest, lengths, "softening", f"must be at most {longest:g}")
     return np.full(count, lengths) if lengths.any() else np.empty(0)
 
 
-def as_period(value: Any) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    lengths = as_numbers(value, "period")
-    if lengths.shape not in [(), (3,)]:
-        raise ValueError(f"period must be a length or three lengths, not shape {lengths.shape}")
-    refuse_unless(lengths > 0, lengths, "period", "must be positive")
-    within = (lengths >= SHORTEST) & (lengths <= LONGEST)
-    refuse_unless(within, lengths, "period", f"must lie between {SHORTEST:g} and {LONGEST:g}")
-    if lengths.max() > MAX_ASPECT_RATIO * lengths.min():
+def as_period(value: Any) -> Cell | None:
+    if value is None or isinstance(value, Cell):
+        return value
+    given = as_numbers(value, "period")
+    if given.shape == (0, 3):
+        return None  # what `atoms.cell[atoms.pbc]` is for a molecule
+    if given.shape in [(), (3,)]:
+        refuse_unless(given > 0, given, "period", "must be positive")
+        lengths, vectors = given, given * np.eye(3)
+    elif given.shape in [(1, 3), (2, 3), (3, 3)]:
+        lengths, vectors = np.hypot.reduce(given, axis=1), given
+    else:
         raise ValueError(
-            f"period's longest side may be at most {MAX_ASPECT_RATIO} times its shortest, "
-            f"not {lengths.max() / lengths.min():.4g} times"
+            "period must be a length or three lengths, or one to three lattice vectors as the rows "
+            f"of a (d, 3) array, not shape {given.shape}"
         )
-    return tuple(np.broadcast_to(lengths, 3).tolist())
+    within = (lengths >= SHORTEST) & (lengths <= LONGEST)
+    rule = f"must have lengths between {SHORTEST:g} and {LONGEST:g}"
+    if given.ndim == 2 and not lengths.all():
+        rule = "must have independent rows, none of length zero (an open direction has no row)"
+    refuse_unless(within, lengths, "period", rule)
+    if np.linalg.svd(vectors / lengths.reshape(-1, 1), compute_uv=False)[-1] < FLATTEST:
+        raise ValueError(
+            f"period must have independent rows, but its {len(vectors)} lattice vectors are "
+            "linearly dependent: give two rows for a slab, and one for a wire"
+        )
+    cell = Cell.spanned_by(vectors)
+    if cell.longest > MAX_ASPECT_RATIO * cell.shortest * (1 + 1e-12):
+        raise ValueError(
+            f"period's longest side may be at most {MAX_ASPECT_RATIO} times its shortest, not "
+            f"{cell.longest / cell.shortest:.4g} times, in the basis of the shortest vectors"
+        )
+    return cell
 
 
-def wrap(points: np.ndarray, period: tuple[float, ...] | None) -> np.ndarray:
-    """(3, N) points moved into [0, period)."""
-    if period is None:
-        return points
-    for coordinates, length in zip(points, period, strict=True):
-        outside = (coordinates < 0) | (coordinates >= length)
-        # The second remainder catches a tiny negative that the first rounded up to the period.
-        coordinates[outside] = coordinates[outside] % length % length
-    return points
+def wrap(points: np.ndarray, period: Cell | None) -> np.ndarray:
+    return points if period is None else period.wrap(points)

@@ -15,7 +15,7 @@ from dafmm._accuracy.preparation import Preparation, prepare
 from dafmm._accuracy.request import Request
 from dafmm._api.entry import calling, threads_for
 from dafmm._api.evaluation import evaluate
-from dafmm._api.inputs import as_cloud
+from dafmm._api.inputs import as_cloud, as_period, as_points, as_softening
 from dafmm._api.keywords import as_request
 from dafmm._api.problem import NO_POINTS, Problem
 from dafmm._api.strengths import as_strengths
@@ -23,6 +23,7 @@ from dafmm._fmm.cloud import Census
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.overlap import warn_of_overlap
 from dafmm._fmm.trees import Trees, in_callers_order
+from dafmm._periodic.cell import Cell
 from dafmm._ranks.network import Network
 from dafmm._result import Result
 
@@ -84,6 +85,7 @@ class Plan:
         self._comm = comm
         with calling("Plan", comm, check) as (network, problem, census):
             self._start(network, problem, census)
+            self._remember(targets)
 
     def _start(
         self, network: Network, problem: Problem, census: Census, old: Preparation | None = None
@@ -127,35 +129,56 @@ class Plan:
             )
         return result
 
-    def move(self, sources: ArrayLike, targets: ArrayLike | None = None) -> None:
-        """Put the same points at new places. Separate targets stay put unless they are given."""
+    def move(
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike | None = None,
+        *,
+        period: ArrayLike | None = None,
+    ) -> None:
+        """Put the same points at new places. Separate targets stay put unless they are given.
+
+        `period` gives a periodic plan a new cell.
+        """
         trees = self._geometry.trees
         if targets is None and trees.separate:
-            targets = in_callers_order(trees.targets, trees.targets.points).T
+            targets = self._unwrapped_targets
+            if targets is None:
+                targets = in_callers_order(trees.targets, trees.targets.points).T
 
         def check() -> Problem:
-            problem = self._with_points(sources, targets)
+            problem = self._with_points(sources, targets, _new_cell(trees, period))
             _check_same_points(trees, problem)
             return problem
 
-        with calling("move", self._comm, check) as (network, problem, _):
-            prepared = self._prepared.moved(network, problem.cloud)
+        with calling("move", self._comm, check) as (network, problem, census):
+            prepared = self._prepared.moved(network, problem.cloud, census)
             if self._tuner is not None:
                 prepared = self._tuner.improve(network, prepared, problem.cloud)
             self._prepared = prepared
+            self._remember(targets)
+
+    def _remember(self, targets: Any) -> None:
+        """Targets that stay put while the cell changes are wrapped again from where they are."""
+        wrapped = targets is not None and self._geometry.trees.period is not None
+        self._unwrapped_targets = as_points(targets, "targets").T if wrapped else None
 
     def with_targets(self, targets: ArrayLike) -> "Plan":
         """A new plan for other targets. It shares this one's source tree, but moves on its own."""
         tree, other = self._geometry.sources, copy.copy(self)
-        check = partial(self._with_points, in_callers_order(tree, tree.points).T, targets)
+        sources = in_callers_order(tree, tree.points).T
+        check = partial(self._with_points, sources, targets, self._geometry.trees.period)
         with calling("with_targets", self._comm, check) as (network, problem, census):
             other._start(network, problem, census, self._prepared)
+            other._remember(targets)
         return other
 
-    def _with_points(self, sources: Any, targets: Any) -> Problem:
-        trees = self._geometry.trees
-        softening = in_callers_order(trees.sources, trees.sources.softening)
-        cloud = replace(as_cloud(sources, targets, None, trees.period), softening=softening)
+    def _with_points(self, sources: Any, targets: Any, period: Cell | None) -> Problem:
+        tree = self._geometry.sources
+        softening = in_callers_order(tree, tree.softening)
+        if period is not None:
+            as_softening(softening.max(initial=0), 0, period)  # a new cell may be too small for it
+        cloud = replace(as_cloud(sources, targets, None, period), softening=softening)
         return Problem(self._prepared.request, cloud)
 
     def _with_strengths(
@@ -195,10 +218,20 @@ class Plan:
             "backend": f"{request.backend.name}, threads: {threads}, ranks: {ranks}",
         }
         if trees.period is not None:
-            lines["period"] = " x ".join(f"{side:g}" for side in trees.period)
+            lines["period"] = str(trees.period)
         title = f"dafmm.Plan for {sources:,} sources"
         title += f" and {targets:,} targets" if trees.separate else ""
         return "\n".join([title, *(f"  {name:12}{line}" for name, line in lines.items())])
+
+
+def _new_cell(trees: Trees, period: Any) -> Cell | None:
+    cell = trees.period if period is None else as_period(period)
+    if (cell is None) != (trees.period is None):
+        raise ValueError(
+            "period can change the cell of a periodic plan, but not whether a plan is periodic: "
+            "build a new plan"
+        )
+    return cell
 
 
 def _check_same_points(trees: Trees, problem: Problem) -> None:

@@ -11,7 +11,9 @@ from dafmm._accuracy.request import Request
 from dafmm._api.inputs import check_separation, unresolved
 from dafmm._api.strengths import Strengths, is_extreme
 from dafmm._fmm.cloud import Census, Cloud
-from dafmm._ranks.agreement import roll_call, together
+from dafmm._periodic.cell import Cell
+from dafmm._periodic.lattice import Lattice, open_extent
+from dafmm._ranks.agreement import fail, roll_call, together
 from dafmm._ranks.network import Network
 
 NO_POINTS = Cloud(np.empty((3, 0)), None, np.empty(0), None)
@@ -51,6 +53,7 @@ class _Facts(NamedTuple):
 def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Problem, Census]:
     """If one rank has softening, dipoles or complex strengths, all do. One collective, mostly."""
     problem, table = roll_call(network, name, check, _shared, partial(_facts, network))
+    table, extents = np.split(table, [len(_Facts._fields)])
     each, anywhere = _Facts(*table.astype(int)), _Facts(*map(bool, map(np.any, table)))
     cloud, strengths = problem.cloud, problem.strengths
     if anywhere.unresolved:
@@ -60,7 +63,8 @@ def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Pr
     if anywhere.extreme:
         strengths = strengths.scaled_for(network.gather(strengths.largest()).max(axis=0))
     strengths = strengths.widened(anywhere.charges, anywhere.dipoles, anywhere.is_complex)
-    census = Census(each.sources, each.targets, anywhere.softened, anywhere.separate)
+    lattice = None if cloud.period is None else _lattice(network, cloud.period, extents)
+    census = Census(each.sources, each.targets, anywhere.softened, anywhere.separate, lattice)
     return Problem(problem.request, cloud, strengths), census
 
 
@@ -69,9 +73,10 @@ def _shared(problem: Problem) -> dict[str, object]:
     return {"period": problem.cloud.period, **problem.request.shared(), **sets}
 
 
-def _facts(network: Network, problem: Problem) -> _Facts:
+def _facts(network: Network, problem: Problem) -> list[float]:
+    """The `_Facts`, and then how far the points go along any open axes."""
     cloud, strengths = problem.cloud, problem.strengths
-    return _Facts(
+    facts = _Facts(
         *cloud.counts,
         softened=cloud.softening.size > 0,
         separate=cloud.targets is not None,
@@ -81,6 +86,14 @@ def _facts(network: Network, problem: Problem) -> _Facts:
         is_complex=strengths.is_complex,
         extreme=is_extreme(strengths.largest()),
     )
+    return [*facts, *([] if cloud.period is None else open_extent(cloud.period, _points(cloud)))]
+
+
+def _lattice(network: Network, cell: Cell, extents: np.ndarray) -> Lattice:
+    try:
+        return Lattice.around(cell, extents.max(axis=1))
+    except ValueError as error:
+        fail(network, error)
 
 
 def _points(cloud: Cloud) -> list[np.ndarray]:

@@ -59,7 +59,8 @@ def solve(
     softening
         A length, or one for each source, within which 1/r gives way to a cubic spline.
     period
-        One or three side lengths of a periodic box, summed in Ewald's convention.
+        One or three side lengths of a periodic box; or lattice vectors as the rows of a (d, 3)
+        array: three for any cell, two for a slab, one for a wire. Summed in Ewald's convention.
     gradient, hessian, error_bound
         Which outputs to return beside the potential.
     tol

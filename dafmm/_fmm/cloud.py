@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dafmm._periodic.cell import Cell
+from dafmm._periodic.lattice import Lattice
+
 
 @dataclass(frozen=True)
 class Census:
@@ -13,6 +16,7 @@ class Census:
     targets: np.ndarray  # (ranks,)
     softened: bool  # whether any rank's sources are
     separate: bool  # whether any rank has targets apart from its sources
+    lattice: Lattice | None  # the periodic cell, and where in it they lie
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Cloud:
     sources: np.ndarray  # (3, N)
     targets: np.ndarray | None  # (3, M), or None for the sources
     softening: np.ndarray  # (N,), or empty
-    period: tuple[float, ...] | None
+    period: Cell | None
 
     @property
     def counts(self) -> tuple[int, int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.halo_sums import add_halos
+from dafmm._fmm.image_sums import add_near_images
 from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import Sources, upward_pass
 from dafmm._periodic.far_images import FarImages
@@ -43,6 +44,7 @@ def sum_field(
     sums = Sums(backend, geometry.targets, len(strengths), geometry.rule.order, components)
     sums.add_multipoles(sources, geometry.lists)  # M2L, M2P
     sums.add_points(sources, geometry.lists)  # P2L, P2P
+    add_near_images(backend, sums, geometry.images, sources)
 
     add_halos(backend, sums, exchange, bounded)  # the same four, as messages arrive
     far_images = _far_images(backend, network, geometry, sources)
@@ -56,7 +58,7 @@ def sum_field(
 def _far_images(
     backend: Backend, network: Network, geometry: Geometry, sources: Sources
 ) -> FarImages | None:
-    if (period := geometry.trees.period) is None:
+    if (lattice := geometry.trees.lattice) is None:
         return None
     own = (geometry.sources, sources.strengths, sources.multipoles)
-    return FarImages(backend, period, *own, lambda part: network.gather(part).sum(axis=0))
+    return FarImages(backend, lattice, *own, lambda part: network.gather(part).sum(axis=0))

@@ -9,8 +9,8 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Pairs, Rule, Tree
 from dafmm._fmm import work
+from dafmm._fmm.near_images import NearImages, connect_images
 from dafmm._fmm.trees import Trees
-from dafmm._periodic.lattice import near_images
 from dafmm._ranks.halo import HaloBuilder, Link
 from dafmm._ranks.network import Network
 from dafmm.backends import Backend
@@ -21,7 +21,8 @@ class Geometry:
     trees: Trees
     rule: Rule
     lists: Connectivity  # between this rank's own trees
-    links: list[Link]  # to other ranks and periodic images, in order of rank
+    images: NearImages | None  # of its own sources, in a periodic cell
+    links: list[Link]  # to other ranks and their images, in order of rank
 
     @property
     def targets(self) -> Tree:
@@ -33,6 +34,8 @@ class Geometry:
 
     def interactions(self) -> Iterator[tuple[Boxes, Boxes, Connectivity]]:
         yield self.targets, self.sources, self.lists
+        if self.images is not None:
+            yield from self.images.interactions(self.targets)
         for link in self.links:
             for halo in (link.weak, link.strong):
                 yield halo.targets, halo.sources, halo.lists
@@ -58,15 +61,18 @@ def connect(
     backend: Backend, network: Network, trees: Trees, rule: Rule, candidates: Sequence[Pairs] = ()
 ) -> Geometry:
     """Connect the trees to each other, from `candidates` down, and to those of all ranks."""
-    targets, sources, period = trees.targets, trees.sources, trees.period
+    targets, sources, images = trees.targets, trees.sources, None
     with stage("connect"):
-        shifts = np.zeros((1, 3)) if period is None else near_images(np.array(period))
+        shifts = np.zeros((1, 3)) if trees.lattice is None else trees.lattice.shifts
         halos = HaloBuilder(backend, network, targets, sources, rule, shifts)
         lists = backend.connect(targets, sources, candidates or root_pair(targets), rule)
+    if trees.lattice is not None:
+        with stage("halo"):
+            images = connect_images(backend, targets, sources, rule, shifts)
     if not halos.halos:
-        return Geometry(trees, rule, lists, [])
+        return Geometry(trees, rule, lists, images, [])
     with stage("halo"):
-        return Geometry(trees, rule, lists, halos.finish(trees.census.softened))
+        return Geometry(trees, rule, lists, images, halos.finish(trees.census.softened))
 
 
 def root_pair(targets: Boxes) -> list[Pairs]:

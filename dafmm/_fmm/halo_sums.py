@@ -1,4 +1,4 @@
-"""The sums over other ranks' sources and periodic images: the paper's Algorithms 3 and 4."""
+"""The sums over other ranks' sources and their images: the paper's Algorithms 3 and 4."""
 
 from dafmm._base.clock import stage
 from dafmm._fmm.sums import Sums
@@ -30,13 +30,5 @@ def add_halos(backend: Backend, sums: Sums, exchange: Exchange, bounded: bool) -
             theirs = Sources(leaves, strengths, NOTHING, source_sizes(leaves, strengths, bounded))
             begin(link.peer, "strong", link.strong).add_points(theirs, link.strong.lists)
         for key in sorted(apart):
-            _join(sums, *apart.pop(key))
-
-
-def _join(sums: Sums, halo: Import, part: Sums) -> None:
-    if halo.lists.m2l or halo.lists.p2l:
-        sums.locals[halo.ibox, :, : part.locals.shape[2]] += part.locals
-    for rows, theirs in zip(sums.field, part.field, strict=True):
-        for row, values in zip(rows, theirs, strict=True):
-            row[halo.points] += values
-    sums.errors[halo.ibox] += part.errors
+            halo, part = apart.pop(key)
+            sums.join(part, halo.ibox, halo.points)

@@ -16,7 +16,8 @@ class Sums:
     def __init__(
         self, backend: Backend, boxes: Boxes, sets: int, order: int, components: int
     ) -> None:
-        self._backend, self._boxes = backend, boxes
+        self._backend, self._boxes, self.order = backend, boxes, order
+        self._expanded = False
         self.locals = blank_expansions(boxes, sets, order)
         self.field = zeros((sets, components, boxes.points.shape[1]))
         self.errors = np.zeros((len(boxes), sets))
@@ -42,9 +43,20 @@ class Sums:
             between = (self._boxes, sources.boxes, pairs)
             with stage(name):
                 getattr(self._backend, name)(*between, given, total)
+            self._expanded |= total is self.locals
             if sources.sizes.size and kind != Kind.P2P:
                 with stage("bound"):
                     self._backend.bound(*between, kind, sources.sizes, self.errors)
+
+    def join(self, part: "Sums", boxes: np.ndarray, points: np.ndarray) -> None:
+        """Add the sums of copies of some of these boxes and points. One may have many copies."""
+        if part._expanded:
+            for some in _without_repeats(boxes):
+                self.locals[boxes[some], :, : part.locals.shape[2]] += part.locals[some]
+        for rows, theirs in zip(self.field, part.field, strict=True):
+            for row, values in zip(rows, theirs, strict=True):
+                np.add.at(row, points, values)
+        np.add.at(self.errors, boxes, part.errors)
 
     def downward_pass(self, tree: Tree, far_images: FarImages | None = None) -> None:
         if far_images is not None:
@@ -62,3 +74,10 @@ class Sums:
         for depth in range(1, tree.depth + 1):
             errors[generation(depth)] += errors[(generation(depth) - 1) // 2]
         return np.repeat(errors[tree.leaves].T, tree.count[tree.leaves], axis=1)
+
+
+def _without_repeats(values: np.ndarray) -> list[np.ndarray]:
+    """The positions of all `values`, in groups within which no value comes twice."""
+    order = np.argsort(values, kind="stable")
+    repeats = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return np.split(order[np.argsort(repeats, kind="stable")], np.bincount(repeats).cumsum()[:-1])

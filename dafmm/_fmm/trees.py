@@ -1,12 +1,14 @@
 """A rank's two trees, and how they follow points that move."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dafmm._base.clock import stage
 from dafmm._base.structures import Tree
 from dafmm._fmm.cloud import Census, Cloud
+from dafmm._periodic.cell import Cell
+from dafmm._periodic.lattice import Lattice
 from dafmm.backends import Backend
 
 NO_SOFTENING = np.empty(0)
@@ -16,8 +18,15 @@ NO_SOFTENING = np.empty(0)
 class Trees:
     targets: Tree  # the same object as `sources` unless there are separate targets
     sources: Tree
-    period: tuple[float, ...] | None
     census: Census
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return self.census.lattice
+
+    @property
+    def period(self) -> Cell | None:
+        return None if self.lattice is None else self.lattice.cell
 
     @property
     def separate(self) -> bool:
@@ -27,13 +36,21 @@ class Trees:
     def counts(self) -> tuple[int, int]:
         return len(self.sources.order), len(self.targets.order)
 
-    def refitted(self, backend: Backend, cloud: Cloud) -> "Trees":
+    def refitted(self, backend: Backend, cloud: Cloud, census: Census) -> "Trees":
         """The same boxes around the same points, at their new places."""
         with stage("tree"):
             sources = targets = backend.refit_tree(self.sources, cloud.sources, cloud.softening)
             if cloud.targets is not None:
                 targets = backend.refit_tree(self.targets, cloud.targets, NO_SOFTENING)
-        return replace(self, targets=targets, sources=sources, period=cloud.period)
+        return Trees(targets, sources, census)
+
+    def crossed_a_wall(self, old: "Trees") -> bool:
+        """Whether a point has been wrapped to the far side of the cell, away from its box."""
+        if self.period is None:
+            return False
+        both = [(self.sources, old.sources), (self.targets, old.targets)][: 1 + self.separate]
+        step = max(np.abs(now.points - then.points).max(initial=0) for now, then in both)
+        return bool(step > self.period.shortest / 2)
 
 
 def in_callers_order(tree: Tree, values: np.ndarray) -> np.ndarray:

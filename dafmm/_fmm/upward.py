@@ -29,7 +29,7 @@ def upward_pass(
 ) -> Sources:
     tree = geometry.sources
     multipoles = blank_expansions(tree, len(strengths), geometry.rule.order)
-    if geometry.far_pairs or geometry.links:
+    if geometry.far_pairs or geometry.links or geometry.images:
         with stage("p2m"):
             backend.p2m(tree, strengths, multipoles)
         with stage("m2m"):

@@ -1,7 +1,7 @@
 """Building halos: the paper's Algorithm 2. docs/distributed.md draws the messages.
 
-A halo connects one rank's target tree to another rank's source tree, or to shifted copies of any
-rank's, its own included. Two ranks share two halos, one in each direction, and both build both.
+A halo connects one rank's target tree to another rank's source tree, and in a periodic cell to its
+near images. Two ranks share two halos, one in each direction, and both build both.
 """
 
 from dataclasses import dataclass, replace
@@ -31,6 +31,7 @@ class Import:
     ibox: np.ndarray  # which of this rank's boxes each target is
     jbox: np.ndarray  # which of the peer's boxes each source is
     points: np.ndarray  # which of this rank's points the targets hold
+    shifts: np.ndarray  # (sources, 3): the lattice vector by which each source is moved
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ class Halo:
             ibox,
             self.sources.column(BOX, rows_s),
             points,
+            self.sources.shifts[self.sources.column(IMAGE, rows_s)],
         )
 
     def export(self, tree: Tree, softened: bool) -> Export:
@@ -153,9 +155,6 @@ class HaloBuilder:
             for peer in range(network.size)
             if peer != network.rank
         }
-        if len(shifts) > 1:
-            images = Halo(shifts[1:], fanout)
-            self.halos[network.rank] = (images, images)
         for peer in self.halos:
             self._reveal(peer)
 
@@ -166,9 +165,8 @@ class HaloBuilder:
             self._network.expect(peer, PHASE, due * COLUMNS)
         targets = incoming.targets.rows_from(self._targets)
         sources = outgoing.sources.rows_from(self._sources)
-        if incoming is not outgoing:
-            incoming.targets.extend(targets)
-            outgoing.sources.extend(sources)
+        incoming.targets.extend(targets)
+        outgoing.sources.extend(sources)
         if len(targets) + len(sources):
             self._network.send(peer, PHASE, np.vstack([targets, sources]).ravel())
             if not due:
@@ -180,8 +178,7 @@ class HaloBuilder:
         outgoing.targets.extend(message[:split])
         incoming.sources.extend(message[split:])
         incoming.advance(self._backend, self._rule)
-        if outgoing is not incoming:
-            outgoing.advance(self._backend, self._rule)
+        outgoing.advance(self._backend, self._rule)
         if incoming.pending.size or outgoing.pending.size:
             self._reveal(peer)
 

@@ -9,6 +9,7 @@ from dafmm._api.direct import direct
 from dafmm._api.inputs import as_numbers, as_period, as_points, refuse_unless, wrap
 from dafmm._api.solve import solve
 from dafmm._api.strengths import as_strengths
+from dafmm._periodic.cell import Cell
 from dafmm._verify.slips import Setting, Slip, diagnose, norm
 
 EPSILON = float(np.finfo(float).eps)
@@ -127,14 +128,15 @@ class _Problem:
     sources: np.ndarray  # (N, 3)
     charges: np.ndarray  # (K, N)
     targets: np.ndarray | None  # (M, 3)
-    period: tuple[float, ...] | None
+    period: Cell | None
 
     @property
     def places(self) -> np.ndarray:
         return self.sources if self.targets is None else self.targets
 
     def direct(self, name: str, rows: np.ndarray) -> np.ndarray:
-        result = direct(self.sources, self.charges, self.places[rows], period=self.period)
+        period = None if self.period is None else self.period.vectors
+        result = direct(self.sources, self.charges, self.places[rows], period=period)
         return getattr(result, name)
 
     def term_sizes(self, rows: np.ndarray, power: int) -> np.ndarray:
@@ -144,9 +146,9 @@ class _Problem:
         for column, place in enumerate(self.places[rows]):
             offsets = self.sources - place
             if self.period is not None:
-                offsets -= self.period * np.round(offsets / self.period)
+                offsets -= self.period.shift(self.period.steps(offsets.T)).T
             r = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-            r[r == 0] = np.inf if self.period is None else min(self.period)
+            r[r == 0] = np.inf if self.period is None else self.period.shortest
             sizes[:, column] = absolute @ r**-power
         return sizes
 

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from dafmm._periodic import ewald as _ewald
+from dafmm._periodic import ewald_smooth
+from dafmm._periodic.cell import Cell
 from spec_tests.oracles import exact, relative_error
+from tests.periodic.cells import CELLS, SLAB, WIRE, cells
 
 CUBE = np.ones(3)
 OBLONG = np.array([1.0, 1.7, 0.6])
@@ -16,11 +19,16 @@ UPPER = np.triu_indices(3)
 
 def ewald(sources, strengths, period, targets=None, softening=0.0, components=10):
     """One set of strengths, (N,) or (4, N), at points given as rows."""
-    sources = np.asarray(sources, float) % period
-    h = np.broadcast_to(softening, len(sources))
-    x, target_h = (sources, h) if targets is None else (targets % period, np.zeros(len(targets)))
+    cell = Cell.spanned_by(np.diag(period) if np.ndim(period) == 1 else period)
+
+    def sites(points, softening):
+        points = cell.wrap(np.array(points, float).T)
+        return _ewald.Sites(points, np.broadcast_to(softening, points.shape[1]))
+
+    sources = sites(sources, softening)
+    targets = sources if targets is None else sites(targets, 0.0)
     strengths = np.atleast_2d(np.asarray(strengths, float))[None]
-    return _ewald.ewald(sources.T, strengths, x.T, period, h, target_h, components)[0]
+    return _ewald.ewald(cell, sources, strengths, targets, components)[0][0]
 
 
 def packed(potential, gradient, hessian):
@@ -67,13 +75,14 @@ def test_one_dipole_feels_the_lorentz_field():
     assert relative_error(field[1:4], -4 * np.pi / 3 * dipole) < 1e-14
 
 
+@cells
 @pytest.mark.parametrize("softening", [0.0, 0.5])
-def test_each_output_is_the_derivative_of_the_last(softening):
+def test_each_output_is_the_derivative_of_the_last(cell, softening):
     sources, strengths = cloud(6, OBLONG)
     targets = cloud(20, OBLONG, seed=1)[0]
-    field = ewald(sources, strengths, OBLONG, targets, softening)
+    field = ewald(sources, strengths, cell, targets, softening)
     ahead, behind = (
-        np.array([ewald(sources, strengths, OBLONG, targets + e, softening) for e in steps])
+        np.array([ewald(sources, strengths, cell, targets + e, softening) for e in steps])
         for steps in (1e-6 * np.eye(3), -1e-6 * np.eye(3))
     )
     slopes = (ahead - behind) / 2e-6
@@ -81,13 +90,14 @@ def test_each_output_is_the_derivative_of_the_last(softening):
     assert relative_error(field[4:], slopes[:, 1:4][UPPER]) < 1e-8
 
 
-def test_a_dipole_is_two_close_charges():
+@cells
+def test_a_dipole_is_two_close_charges(cell):
     sources, strengths = cloud(6, OBLONG)
     strengths[0] = 0
     targets = cloud(20, OBLONG, seed=1)[0]
     arm = 1e-5 * strengths[1:].T
-    pairs = ewald([*sources + arm, *sources - arm], np.repeat([5e4, -5e4], 6), OBLONG, targets)
-    assert_close(ewald(sources, strengths, OBLONG, targets), pairs, 1e-8)
+    pairs = ewald([*sources + arm, *sources - arm], np.repeat([5e4, -5e4], 6), cell, targets)
+    assert_close(ewald(sources, strengths, cell, targets), pairs, 1e-8)
 
 
 @pytest.mark.parametrize("period", BOXES, ids=str)
@@ -97,6 +107,41 @@ def test_the_split_does_not_matter(period, softening, monkeypatch):
     field = ewald(sources, strengths, period, softening=softening)
     monkeypatch.setattr(_ewald, "_splitting", lambda *_: 3 / np.cbrt(period.prod()))
     assert_close(field, ewald(sources, strengths, period, softening=softening), 1e-14)
+
+
+@pytest.mark.parametrize("alpha", [0.1, 1.5])
+@pytest.mark.parametrize("name", ["skewed", "slab", "wire"])
+def test_the_split_does_not_matter_in_any_cell(name, alpha, monkeypatch):
+    sources, strengths = cloud(8, 3 * CUBE)
+    field = ewald(sources, strengths, CELLS[name], softening=0.3)
+    monkeypatch.setattr(_ewald, "_splitting", lambda *_: alpha + (name != "wire"))
+    assert_close(field, ewald(sources, strengths, CELLS[name], softening=0.3), 1e-13)
+
+
+def test_far_from_a_slab_or_a_wire():
+    normal = np.cross(*SLAB)
+    area, length = np.linalg.norm(normal), np.linalg.norm(WIRE)
+    away = np.array([-9.0, 12.0])
+    slab = ewald([[0, 0, 0]], [1], SLAB, np.outer(away, normal / area))[0]
+    assert relative_error(slab, -2 * np.pi * np.abs(away) / area) < 1e-14
+    across = np.cross(WIRE[0], [0, 0, 1])
+    wire = ewald([[0, 0, 0]], [1], WIRE, np.outer(away, across / np.linalg.norm(across)))[0]
+    assert relative_error(wire, -2 / length * np.log(np.abs(away) / length)) < 1e-14
+
+
+def test_a_wire_is_the_limit_of_a_long_row():
+    """Neutral and without a dipole moment, so that the plain sum converges."""
+    sources, strengths = cloud(3, CUBE)
+    sources, charges = np.r_[sources, -sources], np.tile(strengths[0] - strengths[0].mean(), 2)
+    steps = np.r_[0:2001, -2000:0]
+
+    def row(half):
+        images = (steps[np.abs(steps) <= half, None, None] * WIRE + sources).reshape(-1, 3)
+        return packed(*exact(images, np.resize(charges, len(images)), rows=range(6)))
+
+    # The quadrupoles' tail goes as half**-2, and Richardson's step takes it away.
+    short, long = row(1000) * 1000.5**2, row(2000) * 2000.5**2
+    assert_close(ewald(sources, charges, WIRE), (long - short) / (2000.5**2 - 1000.5**2), 1e-12)
 
 
 def test_shifting_or_doubling_the_box_changes_nothing():
@@ -164,7 +209,9 @@ def test_several_sets_in_small_blocks(components, monkeypatch):
     sets = np.array([strengths, strengths[:, ::-1]])
     expected = np.array([ewald(sources, one_set, OBLONG)[:components] for one_set in sets])
     monkeypatch.setattr(_ewald, "BLOCK", 1000)
-    got = _ewald.ewald(sources.T, sets, sources.T, OBLONG, np.zeros(70), np.zeros(70), components)
+    monkeypatch.setattr(ewald_smooth, "BLOCK", 1000)
+    sites = _ewald.Sites(sources.T, np.zeros(70))
+    got, _ = _ewald.ewald(Cell.spanned_by(np.diag(OBLONG)), sites, sets, sites, components)
     assert relative_error(got, expected) < 1e-14
 
 

@@ -4,13 +4,25 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from dafmm._base.harmonics import degree, derivative, order_of, regular, terms
-from dafmm._periodic import lattice as _lattice
-from dafmm._periodic.ewald import COMPONENT_AXES, ewald
+from dafmm._base.structures import DERIVATIVES
+from dafmm._periodic.background import add_background, background_moments
+from dafmm._periodic.cell import Cell
+from dafmm._periodic.ewald import Sites, ewald
+from dafmm._periodic.lattice import Lattice, open_extent
+from dafmm._periodic.lattice_sums import lattice_sums
 from spec_tests.oracles import exact, relative_error
+from tests.periodic.cells import CELLS, SLAB, WIRE, cells
 
-BOXES = [(1, 1, 1), (1, 1.7, 0.6), (2, 2, 1), (2, 3, 6), (1, 10, 1), (20, 20, 1), (1, 1, 20)]
+BOXES = [(1, 1, 1), (2, 2, 1), (2, 3, 6), (1, 10, 1), (20, 20, 1)]
+
+
+def lattice_of(vectors, *clouds):
+    cell = Cell.spanned_by(np.array(vectors, float))
+    return Lattice.around(cell, open_extent(cell, [np.zeros((3, 1)), *clouds]))
 
 
 def differentiate(table, axis):
@@ -21,112 +33,150 @@ def differentiate(table, axis):
     return result
 
 
-def basis(points, period, order, components):
-    """The harmonics about the box's centre and their derivatives, as (components, terms, N)."""
-    radius = np.linalg.norm(period) / 2
-    tables = {(): regular((points - period[:, None] / 2) / radius, order)}
-    for axes in COMPONENT_AXES[1:components]:
-        tables[axes] = differentiate(tables[axes[:-1]], axes[-1]) / radius
+def basis(points, lattice, order, components):
+    """The harmonics about the centre and their derivatives, as (components, terms, N)."""
+    tables = {(): regular((points - lattice.centre[:, None]) / lattice.radius, order)}
+    for axes in DERIVATIVES[1:components]:
+        tables[axes] = differentiate(tables[axes[:-1]], axes[-1]) / lattice.radius
     return np.array(list(tables.values()))
 
 
-def three_parts(sources, strengths, targets, period, order):
-    shifts = _lattice.near_images(period)
-    images = shifts[:, None].astype(np.longdouble) + sources.T
+def three_parts(sources, strengths, targets, lattice, order):
+    images = lattice.shifts[:, None].astype(np.longdouble) + sources.T
     near = []
-    for one_set in np.tile(strengths, len(shifts)):
+    for one_set in np.tile(strengths, len(images)):
         dipoles = one_set[1:].T if len(one_set) > 1 else None
         potential, gradient, hessian = exact(images, one_set[0], targets.T, dipoles)
         near.append([potential, *gradient.T, *hessian.transpose(1, 2, 0)[np.triu_indices(3)]])
 
-    at_sources = basis(sources, period, order, strengths.shape[1])
-    local = _lattice.far_images(np.einsum("ksn,stn->kt", strengths, at_sources), period)
+    at_sources = basis(sources, lattice, order, strengths.shape[1])
+    local = lattice.translate(np.einsum("ksn,stn->kt", strengths, at_sources))
     # The constant term all but cancels the near images, and in doubles would swamp the others.
-    far = np.einsum("kt,ctm->kcm", local.astype(np.longdouble), basis(targets, period, order, 10))
-
-    moments = _lattice.background_moments(sources, strengths, period / 2)
-    return (
-        np.array(near) + far + _lattice.background_field(moments, targets, period / 2, period, 10)
-    )
+    far = np.einsum("kt,ctm->kcm", local.astype(np.longdouble), basis(targets, lattice, order, 10))
+    field = np.array(near) + far
+    add_background(lattice, background_moments(lattice, sources, strengths), targets, field)
+    return field
 
 
-def errors(period, order, kinds=4):
+def errors(vectors, order, kinds=4, thickness=1.0):
     """Of the potential, gradient and Hessian, with a net charge and with points in the corners."""
-    period = np.array(period, float)
-    random = np.random.default_rng(0)
-    sources = period[:, None] * np.c_[random.random((3, 3)), [0, 0, 0], [0.9, 0.9, 0.9]]
-    targets = np.c_[sources, period[:, None] * random.random((3, 2))]
+    cell, random = Cell.spanned_by(vectors), np.random.default_rng(0)
+    edges = np.r_[cell.sides, np.full(3 - cell.dimensions, thickness)] * cell.axes.T
+    sources = edges @ np.c_[random.random((3, 3)), [0, 0, 0], [0.9, 0.9, 0.9]]
+    targets = np.c_[sources, edges @ random.random((3, 2))]
     strengths = random.normal(size=(2, kinds, 5))
     strengths[:, 0] += 1
-    strengths[:, 1:] *= period.min() / 3
-    got = three_parts(sources, strengths, targets, period, order)
-    expected = ewald(sources, strengths, targets, period, np.zeros(5), np.zeros(7), 10)
+    strengths[:, 1:] *= cell.shortest / 3
+    got = three_parts(sources, strengths, targets, lattice_of(vectors, targets), order)
+    sites = Sites(sources, np.zeros(5)), Sites(targets, np.zeros(7))
+    expected, _ = ewald(cell, sites[0], strengths, sites[1], 10)
     return np.array([relative_error(got[:, c], expected[:, c]) for c in np.s_[:1, 1:4, 4:]])
 
 
-@pytest.mark.parametrize("period", BOXES, ids=str)
-def test_the_parts_add_up_to_the_ewald_sum(period):
-    assert errors(period, 60).max() < 3e-14
+@pytest.mark.parametrize("sides", BOXES, ids=str)
+def test_the_parts_add_up_to_the_ewald_sum_in_a_box(sides):
+    potential, *derivatives = errors(np.diag(np.array(sides, float)), 48)
+    assert max(derivatives) < 3e-14
+    # H's constant cancels the near images' potential, and is itself a double.
+    near = (1 / np.linalg.norm(lattice_of(np.diag(sides)).shifts[1:], axis=1)).sum()
+    assert potential < max(3e-14, 2 * np.spacing(near))
 
 
-@pytest.mark.parametrize("scale", [1e-40, 1e40])
-def test_charges_alone_at_extreme_lengths(scale):
-    assert errors(scale * np.array([1, 1.7, 0.6]), 50, kinds=1).max() < 3e-14
+@cells
+def test_the_parts_add_up_to_the_ewald_sum(cell):
+    assert errors(cell, 60).max() < 3e-14
+
+
+@pytest.mark.parametrize(
+    ("cell", "thickness"), [(SLAB, 0), (SLAB, 8), (WIRE, 0), (WIRE, 250)], ids=lambda x: np.shape(x)
+)
+def test_thin_and_thick_slabs_and_wires(cell, thickness):
+    assert errors(cell, 48, thickness=thickness).max() < 1e-13
+
+
+@cells
+@pytest.mark.parametrize("scale", [2.0**-130, 2.0**130])
+def test_charges_alone_at_extreme_lengths(cell, scale):
+    assert errors(scale * cell, 48, kinds=1, thickness=scale).max() < 3e-14
 
 
 def test_order_100():
-    assert errors((1, 1, 1), 100).max() < 3e-14
+    assert errors(np.eye(3), 100).max() < 3e-14
 
 
+@cells
 @pytest.mark.parametrize("order", [0, 1, 2, 5, 10, 20, 30])
-def test_the_error_at_least_halves_with_each_order(order):
-    assert errors((1, 1.7, 0.6), order, kinds=1)[0] < 0.5**order
+def test_the_error_at_least_halves_with_each_order(cell, order):
+    assert errors(cell, order, kinds=1)[0] < 0.5**order
 
 
-def test_a_lower_order_is_a_corner_of_the_same_matrix():
-    period = np.array([1, 1.7, 0.6])
-    low, high = (_lattice.far_images(np.eye(terms(p)), period) for p in (5, 12))
+def test_a_lower_order_is_a_corner_of_the_same_symmetric_matrix():
+    lattice = lattice_of(CELLS["skewed"])
+    low, high = (lattice.translate(np.eye(terms(p))) for p in (5, 12))
     assert relative_error(low, high[: terms(5), : terms(5)]) < 1e-14
+    assert relative_error(high, high.T) < 1e-14
 
 
 def test_one_charge_in_a_cube_has_the_published_potential():
-    period = np.full(3, 2.0)
-    near = (1 / np.linalg.norm(_lattice.near_images(period)[1:], axis=1)).sum()
-    far = _lattice.far_images(np.ones((1, 1)), period)[0, 0]
+    lattice = lattice_of(2 * np.eye(3))
+    near = (1 / np.linalg.norm(lattice.shifts[1:], axis=1)).sum()
+    far = lattice.translate(np.ones((1, 1)))[0, 0]
     assert near + far == pytest.approx(-2.837297479480620 / 2, abs=1e-14)
 
 
-@pytest.mark.parametrize("period", BOXES[:4], ids=str)
-def test_near_images_are_those_within_three_radii(period):
-    period = np.array(period, float)
-    shifts = _lattice.near_images(period)
+@pytest.mark.parametrize("sides", BOXES[:3], ids=str)
+def test_near_images_are_those_within_three_radii(sides):
+    shifts = lattice_of(np.diag(sides)).shifts
     assert not shifts[0].any()
-    found = sorted(map(tuple, shifts))
-    lattice = np.array(list(itertools.product(range(-6, 7), repeat=3))) * period
-    length = np.linalg.norm(lattice, axis=1) / np.linalg.norm(period / 2)
-    assert found == sorted(map(tuple, lattice[length < 3]))
+    vectors = np.array(list(itertools.product(range(-6, 7), repeat=3))) * sides
+    length = 2 * np.linalg.norm(vectors, axis=1) / np.linalg.norm(sides)
+    assert sorted(map(tuple, shifts)) == sorted(map(tuple, vectors[length < 3]))
 
 
-@pytest.mark.parametrize("period", [(1, 1, 2**0.5), (1, 2**0.5, 1), (3, 4, 11**0.5)], ids=str)
-def test_an_image_at_three_radii_is_counted_once(period):
-    assert errors(period, 50).max() < 3e-14
+@pytest.mark.parametrize("sides", [(1, 1, 2**0.5), (1, 2**0.5, 1), (3, 4, 11**0.5)], ids=str)
+def test_an_image_at_three_radii_is_counted_once(sides):
+    assert errors(np.diag(sides), 48).max() < 3e-14
 
 
-def test_the_operator_is_built_once_for_a_shape():
-    _lattice._operator.cache_clear()
-    for size in (1.0, 3.0, 2.0**-70):
-        _lattice.far_images(np.ones((1, terms(4))), size * np.array([1.0, 2.0, 5.0]))
-    assert _lattice._operator.cache_info().misses == 1
+def test_a_slab_whose_points_move_a_little_keeps_its_sums():
+    lattice_sums.cache_clear()
+    for height in (3.0, 3.001, 3.002):
+        lattice_of(np.eye(3)[:2], np.array([[0], [0], [height]])).translate(np.ones((1, terms(4))))
+    assert lattice_sums.cache_info().misses == 1
 
 
 @pytest.mark.parametrize("components", [1, 4])
 def test_moments_add_and_fewer_components_are_the_first(components):
-    random = np.random.default_rng(0)
-    points, strengths, centre = random.random((3, 9)), random.random((2, 4, 9)), np.full(3, 0.5)
+    random, lattice = np.random.default_rng(0), lattice_of(np.eye(3))
+    points, strengths = random.random((3, 9)), random.random((2, 4, 9))
     whole, *parts = (
-        _lattice.background_moments(points[:, rows], strengths[..., rows], centre)
+        background_moments(lattice, points[:, rows], strengths[..., rows])
         for rows in np.s_[:, :0, :4, 4:]
     )
-    got = _lattice.background_field(sum(parts), points, centre, 2 * centre, components)
-    expected = _lattice.background_field(whole, points, centre, 2 * centre, 10)
+    got, expected = np.zeros((2, components, 9)), np.zeros((2, 10, 9))
+    add_background(lattice, sum(parts), points, got)
+    add_background(lattice, whole, points, expected)
     assert relative_error(got, expected[:, :components]) < 1e-15
+
+
+@given(st.integers(1, 3), st.integers(0, 2**32))
+def test_reduction_wrapping_and_nearest_images_against_a_search(dimensions, seed):
+    random = np.random.default_rng(seed)
+    good = (np.eye(3) + random.uniform(-0.3, 0.3, (3, 3)))[:dimensions]
+    shear = np.tril(random.integers(-30, 31, (dimensions,) * 2), -1) + np.eye(dimensions)
+    cell = Cell.spanned_by(shear @ good)
+    search = np.array(list(itertools.product(range(-7, 8), repeat=dimensions))) @ good
+    lengths = np.sort(np.linalg.norm(search, axis=1))
+    assert cell.shortest == pytest.approx(lengths[1])
+    assert cell.measure == pytest.approx(np.linalg.det(good @ good.T) ** 0.5)
+
+    points = random.uniform(-1, 1, (3, 20))
+    left = points - cell.shift(cell.nearest_steps(points))
+    nearest = np.linalg.norm(points.T[:, None] - search, axis=2).min(axis=1)
+    np.testing.assert_allclose(np.linalg.norm(left, axis=0), nearest, rtol=1e-9)
+
+    wrapped = cell.wrap(points.copy())
+    steps = np.linalg.lstsq(good.T, points - wrapped)[0]
+    np.testing.assert_allclose(good.T @ steps.round(), points - wrapped, atol=1e-9)
+    heights = cell.axes[:dimensions] @ (wrapped - cell.centre()[:, None])
+    assert (np.abs(heights) <= cell.sides[:, None] / 2).all()

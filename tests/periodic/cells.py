@@ -1,0 +1,25 @@
+"""Cells of every kind, none of them along the axes but the box."""
+
+import numpy as np
+import pytest
+
+from spec_tests.oracles import relative_error
+
+ROTATION = np.linalg.qr(np.random.default_rng(5).normal(size=(3, 3)))[0]
+SKEWED = np.array([[1.0, 0, 0], [0.45, 1.1, 0], [-0.3, 0.5, 0.9]]) @ ROTATION
+SLAB, WIRE = SKEWED[:2], SKEWED[1:2]
+CELLS = {"box": np.diag([1.0, 1.7, 0.6]), "skewed": SKEWED, "slab": SLAB, "wire": WIRE}
+
+cells = pytest.mark.parametrize("cell", CELLS.values(), ids=CELLS)
+spaces = pytest.mark.parametrize("cell", [None, *CELLS.values()], ids=["free", *CELLS])
+
+
+def assert_meets(result, expected, tol):
+    for name in ("potential", "gradient", "hessian"):
+        if getattr(result, name) is not None:
+            assert relative_error(getattr(result, name), getattr(expected, name)) <= tol, name
+
+
+def cloud(count, size=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.random((count, 3)) * size, rng.normal(size=count)
