@@ -1,0 +1,112 @@
+"""The kernel g = exp(ikr) / r and its radial derivatives, between a target and a block of sources.
+
+With D = 1/r d/dr, the rows are g, D g, D^2 g and r^2 D^3 g. Their imaginary parts follow them.
+Library functions do not vectorise, so the exponential, sine and cosine are polynomials here.
+"""
+
+import numpy as np
+
+from ..near_field.block import BLOCK, TINY
+
+# These count from the start of the kernel's rows.
+FIRST = BLOCK
+SECOND = 2 * BLOCK
+THIRD = 3 * BLOCK
+IMAGINARY = 4 * BLOCK
+INVERSE = 8 * BLOCK
+STEPS = 9 * BLOCK
+KERNEL_ROWS = 10
+
+
+def even(t: float) -> float:
+    """cosh(sqrt(t)), to rounding for |t| <= 1."""
+    high: float = 1 / 3628800 + t * (
+        1 / 479001600 + t * (1 / 87178291200 + t * (1 / 20922789888e3))
+    )
+    return 1 + t * (1 / 2 + t * (1 / 24 + t * (1 / 720 + t * (1 / 40320 + t * high))))
+
+
+def odd(t: float) -> float:
+    """sinh(sqrt(t)) / sqrt(t), likewise."""
+    high: float = 1 / 6227020800 + t * (1 / 1307674368e3 + t * (1 / 355687428096e3))
+    middle: float = 1 / 5040 + t * (1 / 362880 + t * (1 / 39916800 + t * high))
+    return 1 + t * (1 / 6 + t * (1 / 120 + t * middle))
+
+
+def tabulate(
+    k: tuple, decays: np.ndarray, target: tuple, block: np.ndarray, size: int, rows: int
+) -> None:
+    """g and D g. decays[i] is exp(-2i), and ends with zero."""
+    k_re, k_im = k
+    x, y, z = target
+    oscillates, fades = k_re != 0, k_im != 0
+    turns_per_length: float = k_re / (2 * np.pi)
+    all_steps: float = 0.0
+    for j in range(size):
+        dx: float = x - block[j]
+        dy: float = y - block[BLOCK + j]
+        dz: float = z - block[2 * BLOCK + j]
+        square: float = TINY + dx * dx + dy * dy + dz * dz
+        r: float = np.sqrt(square)
+        over: float = 1 / r if square > TINY else 0.0
+        g: float = over
+        if fades:
+            # The polynomial takes what is left of the exponent after whole steps of 2.
+            steps: float = np.floor(0.5 * k_im * r)
+            rest: float = 1 - 2 * (0.5 * k_im * r - steps)
+            g *= (1 / np.e) * (even(rest * rest) + rest * odd(rest * rest))
+            block[rows + STEPS + j] = steps
+            all_steps += steps
+        block[rows + INVERSE + j] = over
+        if oscillates:
+            # A quarter of the phase, within an eighth of a turn, is doubled twice.
+            turns: float = r * turns_per_length
+            angle: float = (np.pi / 2) * (turns - np.rint(turns))
+            sine: float = angle * odd(-angle * angle)
+            half_sine: float = 2 * sine * even(-angle * angle)
+            half_cosine: float = 1 - 2 * sine * sine
+            g_re: float = g * (1 - 2 * half_sine * half_sine)
+            g_im: float = g * 2 * half_sine * half_cosine
+            block[rows + j] = g_re
+            block[rows + IMAGINARY + j] = g_im
+            block[rows + FIRST + j] = -over * ((over + k_im) * g_re + k_re * g_im)
+            block[rows + IMAGINARY + FIRST + j] = over * (k_re * g_re - (over + k_im) * g_im)
+        else:
+            block[rows + j] = g
+            block[rows + FIRST + j] = -over * (over + k_im) * g
+    if all_steps > 0:
+        take_steps(oscillates, decays, block, size, rows)
+
+
+def take_steps(
+    oscillates: bool, decays: np.ndarray, block: np.ndarray, size: int, rows: int
+) -> None:
+    most: float = len(decays) - 1
+    for j in range(size):
+        block[rows + STEPS + j] = decays[int(min(block[rows + STEPS + j], most))]
+    for part in range(2 if oscillates else 1):
+        at: int = rows + part * IMAGINARY
+        # omp simd
+        for j in range(size):
+            block[at + j] *= block[rows + STEPS + j]
+            block[at + FIRST + j] *= block[rows + STEPS + j]
+
+
+def tabulate_higher(k: tuple, block: np.ndarray, size: int, rows: int) -> None:
+    """The other two, by r^2 D^(n+1) g = -(2n + 1) D^n g - k^2 D^(n-1) g."""
+    k_re, k_im = k
+    c_re: float = (k_re - k_im) * (k_re + k_im)
+    c_im: float = 2 * k_re * k_im
+    # omp simd
+    for j in range(size):
+        over: float = block[rows + INVERSE + j]
+        g_re: float = block[rows + j]
+        g_im: float = block[rows + IMAGINARY + j]
+        first_re: float = block[rows + FIRST + j]
+        first_im: float = block[rows + IMAGINARY + FIRST + j]
+        second_re: float = -over * over * (3 * first_re + c_re * g_re - c_im * g_im)
+        second_im: float = -over * over * (3 * first_im + c_re * g_im + c_im * g_re)
+        block[rows + SECOND + j] = second_re
+        block[rows + IMAGINARY + SECOND + j] = second_im
+        block[rows + THIRD + j] = c_im * first_im - c_re * first_re - 5 * second_re
+        block[rows + IMAGINARY + THIRD + j] = -c_im * first_re - c_re * first_im - 5 * second_im
