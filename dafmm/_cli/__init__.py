@@ -11,7 +11,7 @@ from dafmm._files import FileWarning
 
 from . import check, demo, info, solve
 from .console import BAD_INPUT, Status, complain, describe_error, show_warning
-from .options import Parser
+from .options import FORMULA, Parser
 
 __all__ = ["main"]
 
@@ -56,7 +56,8 @@ def _parser() -> Parser:
     parser = Parser(
         prog="dafmm",
         description="Potentials and forces of point charges or masses, by the fast multipole "
-        "method. 'dafmm COMMAND --help' lists a command's options.",
+        "method.\n'dafmm COMMAND --help' lists a command's options.",
+        epilog=f"examples:\n  dafmm demo galaxy\n  dafmm solve points.csv -o out.csv\n\n{FORMULA}",
     )
     parser.add_argument("--version", action="version", version=f"dafmm {dafmm.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

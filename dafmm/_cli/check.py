@@ -8,15 +8,21 @@ import dafmm
 from dafmm._files import ColumnChoice, FileError, Results, read_results
 
 from . import options
-from .console import Status, complain, print_json
-from .problem import read_problem
+from .console import Status, complain, print_fields, print_json
+from .input_options import FORMATS, add_input_options
+from .ranks import OneProcess
+from .reading import read_problem
+from .summary import input_fields, input_record
 
 # Coordinates that agree this well, relative to the largest, are the same points printed briefly.
 SAME_PLACE = 1e-3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = options.add_input_options(parser)
+    parser.usage = "%(prog)s FILE RESULTS [options]"
+    example = "example:\n  dafmm check points.csv theirs.csv --tol 1e-4"
+    parser.epilog = f"{example}\n\n{options.FORMULA}\n{FORMATS}"
+    group = add_input_options(parser)
     group.add_argument("--result-columns", metavar="LIST", help="as --columns, for RESULTS")
     parser.add_argument(
         "results",
@@ -36,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     choice = ColumnChoice.parse(
         "--result-columns", arguments.result_columns, arguments.decimal_comma
     )
-    problem = read_problem(arguments)
+    problem = read_problem(arguments, OneProcess())
     if problem.dipoles is not None:
         raise FileError(arguments.file, "has dipoles, and check judges sums over charges only")
     results = read_results(arguments.results, choice)
@@ -60,10 +66,12 @@ def run(arguments: argparse.Namespace) -> int:
                 "potential_error": report.potential_error,
                 "gradient_error": report.gradient_error,
                 "diagnosis": str(report),
+                **input_record(problem),
             }
         )
     else:
         print(report)
+        print_fields(input_fields(problem))
     return Status.DONE if report.ok else Status.CHECK_FAILED
 
 

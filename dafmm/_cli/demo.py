@@ -8,13 +8,16 @@ from dafmm import distributions
 
 from . import options
 from .job import add_job_options, run_job
-from .problem import Problem
+from .problem import Origin, Problem
+from .ranks import OneProcess
 
 # These model matter, so they get equal masses. The others get charges of both signs.
 GRAVITATING = ("galaxy", "plummer", "disc", "clumps")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [NAME] [options]"
+    parser.epilog = f"example:\n  dafmm demo galaxy -n 1e6 --plot galaxy.png\n\n{options.FORMULA}"
     parser.add_argument(
         "name",
         nargs="?",
@@ -32,14 +35,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    return run_job(arguments, lambda: _generate(arguments.name, arguments.n, arguments.seed), [])
+    def generate(ranks: OneProcess) -> Problem:
+        return ranks.read(lambda _: _generate(arguments.name, arguments.n, arguments.seed), None)
+
+    return run_job(arguments, generate, [])
 
 
 def _generate(name: str, count: int, seed: int) -> Problem:
     if count < 1:
         raise ValueError("-n must be at least 1")
     points = getattr(distributions, name)(count, seed=seed)
-    if name in GRAVITATING:
-        return Problem(points, np.full(count, 1 / count))
+    origin = Origin(name, is_of_masses=name in GRAVITATING)
+    if origin.is_of_masses:
+        return Problem(origin, points, np.full(count, 1 / count))
     # A stream of its own, or the charges would repeat the coordinates.
-    return Problem(points, np.random.default_rng([seed, 1]).uniform(-1, 1, count))
+    return Problem(origin, points, np.random.default_rng([seed, 1]).uniform(-1, 1, count))

@@ -7,12 +7,12 @@ from importlib import metadata
 import numpy as np
 
 import dafmm
-from dafmm import backends
+from dafmm import _files, backends
 
 from .console import Status, print_fields, print_json
 from .ranks import import_mpi
 
-EXTRAS = {"plot": "matplotlib", "snapshots": "pynbody"}
+EXTRAS = {"plot": "matplotlib", **_files.EXTRAS}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

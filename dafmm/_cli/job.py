@@ -4,14 +4,17 @@ import argparse
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
 
 from .console import Status, print_fields, print_json
+from .launcher import check_started_alone, launched_rank, launched_size
 from .options import method_keywords
 from .problem import Problem
-from .ranks import OneProcess, Ranks, launched_rank, launched_size
+from .ranks import OneProcess, Ranks
 from .saving import STDOUT, add_saving_options, check_destinations, save
-from .summary import solve_fields, solve_record
+from .summary import Totals, solve_fields, solve_record
 
 
 def add_job_options(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +29,7 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run_job(
-    arguments: argparse.Namespace, get_problem: Callable[[], Problem], inputs: list[str]
+    arguments: argparse.Namespace, get_problem: Callable[[OneProcess], Problem], inputs: list[str]
 ) -> Status:
     if not arguments.mpi:
         if launched_size() > 1 and launched_rank() == 0:
@@ -34,11 +37,8 @@ def run_job(
         _run(arguments, get_problem, inputs, OneProcess())
         return Status.DONE
     ranks = Ranks()
-    if ranks.size == 1 < launched_size():
-        raise ValueError(
-            f"mpiexec started {launched_size()} ranks, but MPI sees one: mpiexec and mpi4py "
-            "belong to different MPI libraries"
-        )
+    if ranks.size == 1:
+        check_started_alone()
     # After a shared error rank 0 alone fails, so that mpiexec cannot cut its message short.
     with ranks.failing_together():
         _run(arguments, get_problem, inputs, ranks)
@@ -47,34 +47,32 @@ def run_job(
 
 def _run(
     arguments: argparse.Namespace,
-    get_problem: Callable[[], Problem],
+    get_problem: Callable[[OneProcess], Problem],
     inputs: list[str],
     ranks: OneProcess,
 ) -> None:
     ranks.on_root(lambda: check_destinations(arguments, inputs))
-    problem = ranks.on_root(get_problem)
+    problem = get_problem(ranks)
     keywords = method_keywords(arguments) | {
         "gradient": not arguments.no_gradient,
         "hessian": arguments.hessian,
         "error_bound": arguments.error_bound,
     }
     start = time.perf_counter()
-    outputs, stats = ranks.solve(problem, keywords)
+    outputs, result = ranks.solve(problem, keywords)
     seconds = time.perf_counter() - start
+    totals = Totals.joined(ranks.gather(Totals.of(problem, outputs)))
 
-    def report() -> None:
-        assert problem is not None
-        written = save(arguments, {"points": problem.evaluation_points, **outputs})
-        record = solve_record(problem, outputs, stats, seconds, ranks.size)
+    def report(runs: Sequence[Mapping[str, np.ndarray]]) -> None:
+        written = save(arguments, runs, problem.origin)
+        record = solve_record(problem, totals, result, seconds, ranks.size)
         if arguments.json:
             print_json(record)
             return
-        fields = solve_fields(problem, record, expanded=stats.far_pairs > 0 or ranks.size > 1)
-        fields["potential"] = (
-            f"{outputs['potential'].min():.6g} to {outputs['potential'].max():.6g}"
-        )
+        expanded = result.stats.far_pairs > 0 or ranks.size > 1
+        fields = solve_fields(problem, totals, record, expanded)
         if written:
             fields["wrote"] = ", ".join(written)
         print_fields(fields, sys.stderr if arguments.output == STDOUT else sys.stdout)
 
-    ranks.on_root(report)
+    ranks.show_root({"points": problem.evaluation_points, **outputs}, report)

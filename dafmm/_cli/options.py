@@ -6,7 +6,7 @@ import sys
 from typing import Any, NoReturn
 
 from .console import Status, complain
-from .ranks import launched_rank
+from .launcher import launched_rank
 
 # Each has a flag of the same name, and goes to dafmm.solve only if that flag is given.
 METHOD_KEYWORDS = (
@@ -14,48 +14,29 @@ METHOD_KEYWORDS = (
     *("scheme", "theta", "eta", "levels", "leaf_size", "order"),
 )
 
+FORMULA = """\
+what is computed, in the file's own units, with no 4 pi and no G:
+  potential(x) = sum of q / |x - y| over the sources y, but for one at x itself
+  gradient     = that of the potential; it points towards a positive source
+  energy       = sum(q * potential) / 2
+signs:
+  charges      field = -k * gradient, electrostatic energy = k * energy
+  masses       acceleration = +G * gradient, gravitational energy = -G * energy
+"""
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation would break as soon as another option came to share it.
-        super().__init__(allow_abbrev=False, **settings)
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
+        )
 
     def error(self, message: str) -> NoReturn:
-        if launched_rank() == 0:
-            complain(f"error: {message}; see '{self.prog} --help'")
-            sys.exit(Status.BAD_INPUT)
-        # mpiexec may end the job at the first failure, before rank 0 has spoken.
-        sys.exit(Status.DONE if "--mpi" in sys.argv else Status.BAD_INPUT)
-
-
-def add_input_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="the sources: a table of text, PQR, XYZ, .npy, .npz, or a tipsy or Gadget snapshot",
-    )
-    group = parser.add_argument_group("input")
-    group.add_argument("--targets", metavar="FILE", help="evaluate here, not at the sources")
-    group.add_argument(
-        "--columns",
-        metavar="LIST",
-        help="FILE's columns in order, as in _,x,y,z,q, or by heading or number, as in "
-        "q=weight,x=2; dipoles are dipole_x, dipole_y and dipole_z",
-    )
-    group.add_argument("--target-columns", metavar="LIST", help="the same for the targets")
-    group.add_argument(
-        "--charge",
-        type=charge,
-        metavar="Q",
-        help="one charge or mass for all points, or one an element, as in H=0.42,O=-0.84",
-    )
-    group.add_argument(
-        "--decimal-comma", action="store_true", help="read 1,234 as 1.234 where it is ambiguous"
-    )
-    group.add_argument(
-        "--period", type=period, metavar="L", help="a periodic box: one length, or LX,LY,LZ"
-    )
-    return group
+        if launched_rank() > 0 and "--mpi" in sys.argv:
+            sys.exit(Status.DONE)  # or mpiexec may end the job before rank 0 has spoken
+        complain(f"error: {message}; see '{self.prog} --help'")
+        sys.exit(Status.BAD_INPUT)
 
 
 def add_method_options(parser: argparse.ArgumentParser) -> None:
@@ -99,13 +80,6 @@ def count(text: str) -> int:
     if value < 0 or not value.is_integer():
         raise argparse.ArgumentTypeError(f"expected a whole number from 0 up, not {text!r}")
     return int(value)
-
-
-def period(text: str) -> float | list[float]:
-    lengths = [number(part) for part in text.split(",")]
-    if len(lengths) not in (1, 3):
-        raise argparse.ArgumentTypeError(f"expected one length or three, not {text!r}")
-    return lengths if len(lengths) == 3 else lengths[0]
 
 
 def charge(text: str) -> float | dict[str, float]:

@@ -1,45 +1,43 @@
-"""From the input options to arrays."""
+"""What a command is to compute, and where that came from."""
 
-import argparse
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from dafmm._files import ColumnChoice, read_sources, read_targets
+from dafmm._files import Reading
+
+Period = float | list[float] | list[list[float]]  # a side, three sides, or lattice vectors
+
+
+@dataclass(frozen=True)
+class Origin:
+    title: str
+    is_of_masses: bool
+    sources: Reading | None = None
+    targets: Reading | None = None
+
+    @property
+    def length_unit(self) -> str:
+        return self.sources.length_unit if self.sources else ""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The arguments of dafmm.solve that say what to compute."""
+    """Under MPI each rank has a run of the rows, perhaps empty, in the order of the ranks."""
 
+    origin: Origin
     sources: np.ndarray
     charges: np.ndarray | None
     targets: np.ndarray | None = None
     dipoles: np.ndarray | None = None
     softening: np.ndarray | float | None = None
-    period: list[float] | float | None = None
+    period: Period | None = None
 
     @property
     def evaluation_points(self) -> np.ndarray:
         return self.sources if self.targets is None else self.targets
 
-
-def read_problem(
-    arguments: argparse.Namespace, softening: tuple[float, str | None] | None = None
-) -> Problem:
-    if arguments.target_columns is not None and arguments.targets is None:
-        raise ValueError("--target-columns needs --targets")
-    comma = arguments.decimal_comma
-    source_columns = ColumnChoice.parse("--columns", arguments.columns, comma)
-    target_columns = ColumnChoice.parse("--target-columns", arguments.target_columns, comma)
-    factor, column = softening or (None, None)
-
-    sources = read_sources(arguments.file, source_columns, arguments.charge, column)
-    return Problem(
-        sources.points,
-        sources.charges,
-        None if arguments.targets is None else read_targets(arguments.targets, target_columns),
-        sources.dipoles,
-        factor if factor is None or sources.softening is None else factor * sources.softening,
-        arguments.period,
-    )
+    def keywords(self) -> dict[str, Any]:
+        """For dafmm.solve."""
+        return {name: value for name, value in vars(self).items() if name != "origin"}

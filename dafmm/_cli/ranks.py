@@ -1,43 +1,30 @@
-"""`--mpi`: rank 0 reads and writes, all ranks solve, and a failure anywhere ends them all."""
+"""`--mpi`: all ranks solve, rank 0 speaks and writes, and a failure anywhere ends them all."""
 
 import math
-import os
 import signal
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 import dafmm
+from dafmm._files import WHOLE, Share, sharing_key
 from dafmm._ranks.mpi_network import end_job
-from dafmm._result import Stats
 
 from .console import BAD_INPUT, Status, complain, describe_error
 from .problem import Problem
+from .shares import RemoteRun, lend, outputs_of, solve_in_shares
 
 T = TypeVar("T")
+Arrays = Mapping[str, np.ndarray]
 
-PER_SOURCE = ("sources", "charges", "dipoles", "softening")
 PATIENCE_SECONDS = 3  # for the other ranks to meet the same error
-
-
-def launched_rank() -> int:
-    """This process's rank by the launcher's word, for use before MPI starts; 0 without one."""
-    return _from_launcher("PMI_RANK", "OMPI_COMM_WORLD_RANK") or 0
-
-
-def launched_size() -> int:
-    return _from_launcher("PMI_SIZE", "OMPI_COMM_WORLD_SIZE") or 1
-
-
-def _from_launcher(*variables: str) -> int | None:
-    values = (os.environ.get(variable, "") for variable in variables)
-    return next((int(value) for value in values if value.isdecimal()), None)
 
 
 def import_mpi(start: bool = True) -> Any:
@@ -67,12 +54,21 @@ class OneProcess:
     def on_root(self, work: Callable[[], T]) -> T | None:
         return work()
 
-    def solve(
-        self, problem: Problem | None, keywords: Mapping[str, Any]
-    ) -> tuple[dict[str, np.ndarray], Stats]:
-        """The outputs in the input's order, and the stats."""
-        result = dafmm.solve(**vars(problem), **keywords)
-        return _outputs(result), result.stats
+    def read(self, reader: Callable[[Share], T], path: str | None) -> T:
+        """This rank's rows of what `reader` returns. It may be asked for a share of `path`."""
+        return reader(WHOLE)
+
+    def solve(self, problem: Problem, keywords: Mapping[str, Any]) -> tuple[Arrays, dafmm.Result]:
+        """The outputs for this rank's rows, and the result that has the stats."""
+        result = dafmm.solve(**problem.keywords(), **keywords)
+        return outputs_of(result), result
+
+    def gather(self, value: T) -> list[T]:
+        return [value]
+
+    def show_root(self, arrays: Arrays, work: Callable[[Sequence[Arrays]], None]) -> None:
+        """Do `work` on rank 0, with the arrays of each rank that has rows."""
+        work([arrays])
 
 
 class Ranks(OneProcess):
@@ -85,55 +81,57 @@ class Ranks(OneProcess):
 
     def on_root(self, work: Callable[[], T]) -> T | None:
         """Do `work` on rank 0 while the others wait. If it fails, all of them raise."""
-        outcome, failure = None, None
-        if self.is_root:
-            try:
-                outcome = work()
-            except BAD_INPUT as error:
-                failure = error
+        return self._together(lambda: work() if self.is_root else None)
+
+    def _together(self, work: Callable[[], T]) -> T:
+        """If `work` fails on any rank, all raise the error of the first."""
+        failure = None
+        try:
+            outcome = work()
+        except BAD_INPUT as error:
+            failure = error
         _all_arrive(self.comm, math.inf)
-        if message := self.comm.bcast(failure and describe_error(failure)):
+        for message in filter(None, self.gather(failure and (describe_error(failure) or "failed"))):
             raise failure or ValueError(message)
         return outcome
 
-    def solve(
-        self, problem: Problem | None, keywords: Mapping[str, Any]
-    ) -> tuple[dict[str, np.ndarray], Stats]:
+    def read(self, reader: Callable[[Share], T], path: str | None) -> T:
+        # A file on one node's own disk, or a pipe, is for rank 0 alone.
+        keys = self.gather(path and sharing_key(path))
+        if keys[0] and keys.count(keys[0]) == self.size:
+            return self._together(lambda: reader(Share(self.comm.rank, self.size)))
+        whole = self.on_root(lambda: reader(WHOLE))
+        empty = self.comm.bcast(whole and _without_rows(whole))
+        return whole or empty
+
+    def solve(self, problem: Problem, keywords: Mapping[str, Any]) -> tuple[Arrays, dafmm.Result]:
+        if not self.is_root:
+            keywords = {**keywords, "progress": None}
         # The API would answer a KeyboardInterrupt with a traceback from every rank.
         previous = signal.signal(signal.SIGINT, lambda *_: self._abort(KeyboardInterrupt()))
         try:
-            return self._solve_in_shares(problem, keywords)
+            return solve_in_shares(problem, keywords, self.comm)
         finally:
             signal.signal(signal.SIGINT, previous)
 
-    def _solve_in_shares(
-        self, problem: Problem | None, keywords: Mapping[str, Any]
-    ) -> tuple[dict[str, np.ndarray], Stats]:
-        # The other ranks start with a problem of the same form that has no points.
-        empty = self.comm.bcast(problem and {k: _no_rows(v) for k, v in vars(problem).items()})
-        mine = dict(vars(problem)) if problem else empty
-        sources, targets = mine["sources"], mine["targets"]
-        # One partition of both kinds of point keeps a rank's targets near its sources.
-        points = sources if targets is None else np.concatenate([sources, targets])
-        shares = dafmm.mpi.partition(points, self.comm)
-        was_source = np.arange(len(points)) < len(sources)
-        is_source = shares.forward(was_source)
-        for name in PER_SOURCE:
-            if isinstance(mine[name], np.ndarray):
-                mine[name] = shares.forward(_spread(mine[name], was_source))[is_source]
-        is_target, first_target = is_source, 0
-        if targets is not None:
-            is_target, first_target = ~is_source, len(sources)
-            mine["targets"] = shares.forward(points)[is_target]
-        if not self.is_root:
-            keywords = {**keywords, "progress": None}
+    def gather(self, value: T) -> list[T]:
+        return self.comm.allgather(value)
 
-        result = dafmm.solve(**mine, **keywords, comm=self.comm)
-        outputs = {
-            name: shares.back(_spread(values, is_target))[first_target:]
-            for name, values in _outputs(result).items()
-        }
-        return outputs, result.stats
+    def show_root(self, arrays: Arrays, work: Callable[[Sequence[Arrays]], None]) -> None:
+        counts = self.gather(len(arrays["points"]))
+
+        def borrow() -> None:
+            lenders = [rank for rank in range(1, self.size) if counts[rank]]
+            others = [RemoteRun(self.comm, rank, counts[rank], arrays) for rank in lenders]
+            try:
+                work([arrays, *others])
+            finally:
+                for run in others:
+                    run.release()
+
+        if not self.is_root and counts[self.comm.rank]:
+            lend(self.comm, arrays)
+        self.on_root(borrow)
 
     @contextmanager
     def failing_together(self) -> Iterator[None]:
@@ -174,17 +172,6 @@ def _all_arrive(comm: Any, seconds: float) -> bool:
     return True
 
 
-def _outputs(result: dafmm.Result) -> dict[str, np.ndarray]:
-    names = ("potential", "gradient", "hessian", "error_bound")
-    return {name: getattr(result, name) for name in names if getattr(result, name) is not None}
-
-
-def _no_rows(value: Any) -> Any:
-    return value[:0] if isinstance(value, np.ndarray) else value
-
-
-def _spread(rows: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """`rows` at the true places of `where`, and zeros at the others."""
-    spread = np.zeros((len(where), *rows.shape[1:]))
-    spread[where] = rows
-    return spread
+def _without_rows(record: Any) -> Any:
+    arrays = {name: value for name, value in vars(record).items() if isinstance(value, np.ndarray)}
+    return replace(record, **{name: array[:0] for name, array in arrays.items()})

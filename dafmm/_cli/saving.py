@@ -17,7 +17,10 @@ from dafmm._files import (
     write_results,
 )
 
+from .problem import Origin
+
 STDOUT = "-"
+SAMPLE_POINTS = 300_000  # drawn of rows that are spread over ranks
 PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 
 
@@ -43,16 +46,18 @@ def check_destinations(arguments: argparse.Namespace, inputs: Sequence[str]) -> 
         import_module("dafmm.plot")  # explains itself if matplotlib is missing
 
 
-def save(arguments: argparse.Namespace, arrays: Mapping[str, np.ndarray]) -> list[str]:
+def save(
+    arguments: argparse.Namespace, runs: Sequence[Mapping[str, np.ndarray]], origin: Origin
+) -> list[str]:
     """Write what was asked for, and return the files' names."""
     written = []
     if arguments.output == STDOUT:
-        write_csv(sys.stdout.buffer, arrays)
+        write_csv(sys.stdout.buffer, *runs)
     elif arguments.output is not None:
-        write_results(arguments.output, arrays)
+        write_results(arguments.output, *runs)
         written.append(arguments.output)
     if arguments.plot is not None:
-        _draw(arguments.plot, arrays["points"], arrays["potential"])
+        _draw(arguments.plot, runs, origin)
         written.append(arguments.plot)
     return written
 
@@ -64,13 +69,35 @@ def _picture_format(path: str) -> str:
     return suffix
 
 
-def _draw(path: str, points: np.ndarray, potential: np.ndarray) -> None:
+def _draw(path: str, runs: Sequence[Mapping[str, np.ndarray]], origin: Origin) -> None:
     import matplotlib
 
     matplotlib.use("agg")  # needs no display
     from matplotlib import pyplot
 
-    figure = import_module("dafmm.plot").potential(points, potential).figure
+    title, points, potential = origin.title, runs[0]["points"], runs[0]["potential"]
+    if len(runs) > 1:
+        total = sum(len(run["potential"]) for run in runs)
+        points, potential = _sample(runs, SAMPLE_POINTS / total)
+        title += f"\na sample of {len(points):,} of {total:,} points" * (len(points) < total)
+    ax = import_module("dafmm.plot").potential(points, potential)
+    ax.set_title(title, parse_math=False)
+    if origin.length_unit:
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_label_text(f"{axis.get_label_text()} ({origin.length_unit})")
+    figure = ax.figure
     with replace_atomically(path) as stream:
         figure.savefig(stream, format=_picture_format(path), dpi=150, bbox_inches="tight")
     pyplot.close(figure)
+
+
+def _sample(
+    runs: Sequence[Mapping[str, np.ndarray]], share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    random, points, potential = np.random.default_rng(0), [], []
+    for run in runs:
+        values = run["potential"]
+        chosen = random.random(len(values)) < share
+        points.append(run["points"][chosen])
+        potential.append(values[chosen])
+    return np.concatenate(points), np.concatenate(potential)

@@ -1,14 +1,27 @@
 """Compute potentials and gradients for a file of points."""
 
 import argparse
+from functools import partial
 
 from . import options
+from .input_options import FORMATS, add_input_options
 from .job import add_job_options, run_job
-from .problem import read_problem
+from .reading import input_paths, read_problem
+
+EXAMPLES = """\
+examples:
+  dafmm solve points.csv -o out.csv          rows of x y z q, or named columns
+  dafmm solve protein.pqr --targets surface.ply --plot surface.png
+  dafmm solve galaxy.tipsy --softening '2*eps' --tol 1e-4 -o forces.npz
+  dafmm solve md.xtc --topology md.tpr --frame 10 --period file
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_input_options(parser).add_argument(
+    parser.usage = "%(prog)s FILE [options]"
+    parser.description = f"{__doc__}\n\n{EXAMPLES}\n{options.FORMULA}"
+    parser.epilog = FORMATS
+    add_input_options(parser).add_argument(
         "--softening",
         type=options.softening,
         metavar="H",
@@ -19,5 +32,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    inputs = [path for path in (arguments.file, arguments.targets) if path is not None]
-    return run_job(arguments, lambda: read_problem(arguments, arguments.softening), inputs)
+    read = partial(read_problem, arguments, softening=arguments.softening)
+    return run_job(arguments, read, input_paths(arguments))

@@ -1,64 +1,159 @@
 """The account of a solve: one record for scripts, and a few lines of it for people."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dafmm._result import Stats
+import dafmm
+from dafmm._files import ANGSTROM, Reading
 
+from .periods import describe_period, lattice_vectors
 from .problem import Problem
+
+KJ_PER_MOL = 1389.3546  # e^2 / (4 pi eps0) in kJ Å / mol, by CODATA 2018
+
+
+@dataclass(frozen=True)
+class Totals:
+    """All that the account needs of the rows, so that those can stay on their ranks."""
+
+    sources: int
+    targets: int
+    net_strength: float
+    gross_strength: float
+    energy: float | None
+    dipole_energy: float | None
+    lowest: float
+    highest: float
+
+    @classmethod
+    def of(cls, problem: Problem, outputs: Mapping[str, np.ndarray]) -> "Totals":
+        potential, energy, dipole_energy = outputs["potential"], None, None
+        charges = 0.0 if problem.charges is None else problem.charges
+        if problem.targets is None:
+            energy = 0.5 * np.sum(charges * potential)
+            if problem.dipoles is not None and "gradient" in outputs:
+                dipole_energy = 0.5 * np.sum(problem.dipoles * outputs["gradient"])
+        return cls(
+            len(problem.sources),
+            len(potential),
+            float(np.sum(charges)),
+            float(np.sum(np.abs(charges))),
+            energy,
+            dipole_energy,
+            potential.min(initial=np.inf),
+            potential.max(initial=-np.inf),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Totals"]) -> "Totals":
+        ways: dict[str, Any] = {"lowest": min, "highest": max}
+        totals: dict[str, Any] = {
+            name: None if first is None else ways.get(name, sum)(vars(p)[name] for p in parts)
+            for name, first in vars(parts[0]).items()
+        }
+        return cls(**totals)
+
+
+def input_record(problem: Problem) -> dict[str, Any]:
+    sources, targets = problem.origin.sources, problem.origin.targets
+    return {
+        "format": sources and sources.about.format,
+        "columns": sources and sources.columns,
+        "length_unit": problem.origin.length_unit or None,
+        "target_format": targets and targets.about.format,
+        "target_columns": targets and targets.columns,
+        "period": None if problem.period is None else lattice_vectors(problem.period),
+    }
+
+
+def input_fields(problem: Problem) -> dict[str, str]:
+    fields = {}
+    if problem.origin.sources is not None:
+        fields["read"] = _describe_reading(problem.origin.sources)
+    if problem.origin.targets is not None:
+        fields["read"] += f". Targets: {_describe_reading(problem.origin.targets)}"
+    if problem.period is not None:
+        fields["period"] = describe_period(problem.period)
+    return fields
 
 
 def solve_record(
-    problem: Problem, outputs: Mapping[str, np.ndarray], stats: Stats, seconds: float, ranks: int
+    problem: Problem, totals: Totals, result: dafmm.Result, seconds: float, ranks: int
 ) -> dict[str, Any]:
-    energy = dipole_energy = None
-    if problem.targets is None:
-        charges = 0.0 if problem.charges is None else problem.charges
-        energy = 0.5 * np.sum(charges * outputs["potential"])
-        if problem.dipoles is not None and "gradient" in outputs:
-            dipole_energy = 0.5 * np.sum(problem.dipoles * outputs["gradient"])
+    stats = result.stats
     return {
-        "sources": len(problem.sources),
-        "targets": len(problem.evaluation_points),
+        "sources": totals.sources,
+        "targets": totals.targets,
         "backend": stats.backend,
         "ranks": ranks,
         "seconds": seconds,
         "error_estimate": stats.error_estimate,
-        "energy": energy,
-        "dipole_energy": dipole_energy,
+        "energy": totals.energy,
+        "dipole_energy": totals.dipole_energy,
         "parameters": stats.parameters,
         "stage_seconds": stats.seconds,
+        **input_record(problem),
     }
 
 
-def solve_fields(problem: Problem, record: Mapping[str, Any], expanded: bool) -> dict[str, str]:
-    fields = {"sources": _describe_sources(problem)}
+def solve_fields(
+    problem: Problem, totals: Totals, record: Mapping[str, Any], expanded: bool
+) -> dict[str, str]:
+    fields = {"sources": _describe_sources(problem, totals)}
     if problem.targets is not None:
-        fields["targets"] = f"{record['targets']:,}"
-    if problem.period is not None:
-        fields["period"] = " x ".join(f"{side:g}" for side in np.broadcast_to(problem.period, 3))
+        fields["targets"] = f"{totals.targets:,}"
+    fields |= input_fields(problem)
     ranks = f" on {record['ranks']} ranks" if record["ranks"] > 1 else ""
     fields["backend"] = record["backend"] + ranks
     fields["method"] = str(record["parameters"]) if expanded else "direct sum"
     fields["time"] = f"{record['seconds']:.3f} s"
     fields["error"] = f"{record['error_estimate']:.1e} (relative, measured against a direct sum)"
-    if record["energy"] is not None:
-        fields["energy"] = f"{record['energy']:.10g}"
-        if record["dipole_energy"] is not None:
-            fields["energy"] += f" of the charges, {record['dipole_energy']:.10g} of the dipoles"
+    if totals.energy is not None:
+        fields["energy"] = f"{totals.energy:.10g}"
+        if totals.dipole_energy is not None:
+            fields["energy"] += f" of the charges, {totals.dipole_energy:.10g} of the dipoles"
         elif problem.dipoles is not None:
             fields["energy"] += " of the charges alone"
+        fields["meaning"] = _explain_energy(problem, totals)
+    fields["potential"] = f"{totals.lowest:.6g} to {totals.highest:.6g}"
     return fields
 
 
-def _describe_sources(problem: Problem) -> str:
-    parts = [f"{len(problem.sources):,}"]
+def _explain_energy(problem: Problem, totals: Totals) -> str:
+    gravity = "the gravitational energy is -G times it"
+    if problem.origin.is_of_masses:
+        return f"energy = sum(m * potential) / 2; {gravity}"
+    meaning = "energy = sum(q * potential) / 2; "
+    if problem.origin.length_unit == ANGSTROM:
+        return f"{meaning}with q in e, {KJ_PER_MOL} times it is in kJ/mol"
+    meaning += "the electrostatic energy is k times it"
+    is_of_atoms = problem.origin.sources is not None and problem.origin.sources.about.of_atoms
+    may_be_masses = totals.net_strength == totals.gross_strength > 0 and not is_of_atoms
+    return f"{meaning}; for masses, {gravity}" if may_be_masses else meaning
+
+
+def _describe_reading(reading: Reading) -> str:
+    """As in "table, with columns x, y, z, q=weight"."""
+
+    def describe(role: str, column: str | int) -> str:
+        if str(column).startswith("--"):
+            return f"and {role} from {column}"
+        return role if column == role else f"{role}={column}"
+
+    columns = ", ".join(describe(role, column) for role, column in reading.columns.items())
+    text = f"{reading.about.format}, with columns {columns}"
+    return f"{text}; lengths in {reading.length_unit}" if reading.length_unit else text
+
+
+def _describe_sources(problem: Problem, totals: Totals) -> str:
+    parts = [f"{totals.sources:,}"]
     if problem.charges is not None:
         # Rounded, so that a neutral molecule shows 0 and not the noise of the sum.
-        total, scale = problem.charges.sum(), np.abs(problem.charges).sum()
-        parts.append(f"total strength {total if abs(total) > 1e-12 * scale else 0:.6g}")
+        is_noise = abs(totals.net_strength) <= 1e-12 * totals.gross_strength
+        parts.append(f"total strength {0 if is_noise else totals.net_strength:.6g}")
     if problem.dipoles is not None:
         parts.append("with dipoles")
     if problem.softening is not None:

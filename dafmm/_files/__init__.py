@@ -6,23 +6,33 @@ A reader only exposes a file as named columns. Which column means what is decide
 for every format alike.
 """
 
-from .columns import ColumnChoice
+from .choice import ColumnChoice
+from .formats import sharing_key
 from .output import check_writable, replace_atomically, result_format, write_csv, write_results
-from .particles import Results, Sources, read_results, read_sources, read_targets
-from .table import FileError, FileWarning
+from .particles import Reading, Results, Sources, Targets, read_results, read_sources, read_targets
+from .readers.libraries import EXTRAS
+from .table import WHOLE, FileError, FileWarning, Share
+from .units import ANGSTROM
 
 __all__ = [
+    "ANGSTROM",
+    "EXTRAS",
+    "WHOLE",
     "ColumnChoice",
     "FileError",
     "FileWarning",
+    "Reading",
     "Results",
+    "Share",
     "Sources",
+    "Targets",
     "check_writable",
     "read_results",
     "read_sources",
     "read_targets",
     "replace_atomically",
     "result_format",
+    "sharing_key",
     "write_csv",
     "write_results",
 ]

@@ -1,48 +1,22 @@
 """Which column plays which role: what the header says, overruled by what the user says."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
-from .names import fold, is_role, name_and_unit, role_of
+from .choice import ColumnChoice
+from .elements import SYMBOLS
+from .names import fold, is_mass, is_role, name_and_unit, role_of
 from .table import FileError, Table, excerpt, warn
+from .units import length_unit
 
-
-@dataclass(frozen=True)
-class ColumnChoice:
-    """The user's word on a file's columns, and the option that carries it."""
-
-    option: str = "--columns"
-    in_order: tuple[str, ...] = ()  # a role for each column from the first on; "_" skips one
-    assigned: Mapping[str, str] = field(default_factory=dict)  # role to heading, or number from 1
-    decimal_comma: bool = False
-
-    @classmethod
-    def parse(cls, option: str, text: str | None, decimal_comma: bool = False) -> "ColumnChoice":
-        """From "_,x,y,z,q" or "q=weight,x=2"."""
-        if text is None:
-            return cls(option, decimal_comma=decimal_comma)
-        entries = [entry.strip() for entry in text.split("," if {*text} & {*",="} else None)]
-        pairs = [entry.partition("=") for entry in entries]
-        roles = [role_of(role) or "_" for role, _, _ in pairs]
-        for role in roles:
-            if role != "_" and roles.count(role) > 1:
-                raise ValueError(f"{option} names {role} twice")
-        if entries and "=" not in text and not any(role.isdecimal() for role in roles):
-            return cls(option, tuple(roles), {}, decimal_comma)
-        if not entries or not all(role and heading for role, _, heading in pairs):
-            raise ValueError(
-                f"{option} takes names in the file's order, as in _,x,y,z,q, or assignments of "
-                f"headings or numbers, as in q=weight,x=2; got {text!r}"
-            )
-        assigned = {role: pair[2].strip() for role, pair in zip(roles, pairs, strict=True)}
-        return cls(option, (), assigned, decimal_comma)
-
-    @property
-    def headings(self) -> set[str]:
-        """The headings that the user expects the file to have."""
-        return {role_of(heading) for heading in self.assigned.values() if not heading.isdecimal()}
+# The layouts that files of these widths tend to have. They are offered, and never assumed.
+_LIKELY_LAYOUTS = {
+    5: ["x,y,z,q", "_,x,y,z,q", "m,x,y,z"],
+    6: ["x,y,z", "x,y,z,q", "_,m,x,y,z"],
+    7: ["m,x,y,z", "x,y,z,_,_,_,m", "x,y,z,q"],
+    8: ["_,m,x,y,z", "m,x,y,z", "_,x,y,z,_,_,_,m", "x,y,z,q"],
+}
 
 
 class Columns:
@@ -50,18 +24,35 @@ class Columns:
 
     def __init__(self, table: Table, choice: ColumnChoice, usual: Sequence[Sequence[str]]) -> None:
         self.table, self._choice = table, choice
-        self._example = ",".join(usual[-1])  # for messages
+        self._usual = usual
         if len(choice.in_order) > table.width:
             cause = f"{choice.option} lists {len(choice.in_order)} columns, but there are only "
             raise FileError(table.path, cause + str(table.width))
         if choice.in_order:
             self._roles = list(choice.in_order)
         elif table.names is not None:
-            self._roles = [role_of(name) for name in table.names]
+            self._roles = [table.about.roles.get(name) or role_of(name) for name in table.names]
+            self._demote_masses(table.names)
         else:
             self._roles = next((list(roles) for roles in usual if len(roles) == table.width), [])
         self._roles += ["_"] * (table.width - len(self._roles))
         self._assign()
+
+    def _demote_masses(self, names: Sequence[str]) -> None:
+        """A mass is the strength in gravity alone: not an atom's, nor one beside some charges."""
+        masses = [column for column, name in enumerate(names) if is_mass(name)]
+        if masses and (self._charge_like() or self._is_of_atoms(masses)):
+            for column in masses:
+                self._roles[column] = "_"
+
+    def _charge_like(self) -> list[str]:
+        return [n for n in self.table.names or [] if "charge" in fold(n) and not is_role(n)]
+
+    def _is_of_atoms(self, masses: Sequence[int]) -> bool:
+        if self.table.about.of_atoms or {*map(self._unit, masses)} & {"amu", "u", "da", "g/mol"}:
+            return True
+        labels = ({*self.table.labels(column)} for column in self.all_with("element"))
+        return any(found and {*map(str.title, found)} <= {*SYMBOLS.values()} for found in labels)
 
     def _assign(self) -> None:
         chosen = {role: self._find(heading) for role, heading in self._choice.assigned.items()}
@@ -86,6 +77,13 @@ class Columns:
     def has_any(self, roles: Sequence[str]) -> bool:
         return any(role in self._roles for role in roles)
 
+    def all_with(self, role: str) -> list[int]:
+        return [column for column, candidate in enumerate(self._roles) if candidate == role]
+
+    def label(self, column: int) -> str | int:
+        """Its heading, or else its number from 1."""
+        return (self.table.names and self.table.names[column]) or column + 1
+
     def check_all_used(self, used: Sequence[str]) -> None:
         """A name that nothing reads may be a slip, such as dx for dipole_x."""
         choice = self._choice
@@ -96,10 +94,10 @@ class Columns:
         if unused:
             warn(self.table.path, f"{choice.option} lists {unused}, which nothing uses")
 
-    def index(self, role: str, otherwise: str = "") -> int:
-        """The one column that plays `role`. `otherwise` is another cure for its absence."""
+    def index(self, role: str, other_cures: Sequence[str] = ()) -> int:
+        """The one column that plays `role`. `other_cures` are offered in its absence."""
         table, option = self.table, self._choice.option
-        matches = [column for column, candidate in enumerate(self._roles) if candidate == role]
+        matches = self.all_with(role)
         if len(matches) > 1:
             first, second = matches[:2]
             raise FileError(
@@ -108,14 +106,37 @@ class Columns:
                 f"choose by number, as in {option} {role}={first + 1}",
             )
         if not matches:
-            what = "charge or mass" if role == "q" else role
-            example = f"{role}=NUMBER" if any(map(is_role, self._roles)) else self._example
-            raise FileError(
-                table.path,
-                f"found no column for {what}; {self._inventory()}. "
-                f"Say which is which, as in {option} {example}{otherwise}",
-            )
+            raise FileError(table.path, self._why_absent(role, other_cures))
         return matches[0]
+
+    def _why_absent(self, role: str, other_cures: Sequence[str]) -> str:
+        table, option = self.table, self._choice.option
+        examples = [f"{role}=NUMBER"] if any(map(is_role, self._roles)) else self._layouts()
+        cause = f"found no column for {role}; {self._inventory()}"
+        if role == "q":
+            has_masses = any(map(is_mass, table.names or []))
+            what = "charge" if table.about.of_atoms or has_masses else "charge or mass"
+            cause = f"found no column for {what}; {self._inventory()}"
+            cause += "; a mass is not taken for a charge" * has_masses
+            examples = [f"q={name}" for name in self._charge_like()] or examples
+            if table.about.format == "PDB" or (
+                table.about.of_atoms and all(map(is_role, self._roles))
+            ):
+                cause, examples = f"this {table.about.format} file has no charges", []
+        choices = " or ".join(f"{option} {example}" for example in examples)
+        cures = ", or ".join(
+            [f"say which is which, as in {choices}"] * bool(examples) + [*other_cures]
+        )
+        return f"{cause}. {cures[:1].upper()}{cures[1:]}"
+
+    def _layouts(self) -> list[str]:
+        """Never just one that looks like advice, where nothing is known."""
+        usual, width = self._usual[-1], self.table.width
+        if self.table.names is not None:
+            return [",".join(f"{role}=NAME" for role in usual)]
+        if usual[-1] == "q" and width > 4:
+            return _LIKELY_LAYOUTS[min(width, 8)]
+        return [",".join(usual), *[",".join(["_", *usual])] * (len(usual) < width)]
 
     def read(self, roles: Sequence[str], finite: bool = True) -> dict[str, np.ndarray]:
         """The columns for `roles`, in one pass over the file."""
@@ -127,13 +148,22 @@ class Columns:
             raise self.table.error_at(int(row), cause)
         return dict(zip(roles, values.T, strict=True))
 
-    def check_same_unit(self, roles: Sequence[str]) -> None:
-        if self.table.names is None or self._choice.in_order:
-            return
-        headings = [self.table.names[self.index(role)] for role in roles]
-        if len({name_and_unit(heading)[1] for heading in headings} - {""}) > 1:
-            cause = f"{', '.join(map(excerpt, headings))} differ in their units; convert them"
-            raise FileError(self.table.path, cause)
+    def common_length_unit(self, roles: Sequence[str]) -> str:
+        """The known unit that these lengths are in, or "". They must not state different ones."""
+        stated = {column: self._unit(column) for column in map(self.index, roles)}
+        # A list of columns replaces the header, so then only what surely is a unit counts.
+        units = {
+            column: length_unit(unit) or ("" if self._choice.in_order else unit)
+            for column, unit in stated.items()
+        }
+        if len(distinct := set(units.values()) - {""}) > 1:
+            each = ", ".join(f"{self.table.describe(c)} is in {u}" for c, u in units.items() if u)
+            raise FileError(self.table.path, f"lengths differ in their units: {each}; convert them")
+        return length_unit("".join(distinct)) or self.table.about.length_unit
+
+    def _unit(self, column: int) -> str:
+        heading = self.table.names[column] if self.table.names else ""
+        return self.table.about.units.get(column) or name_and_unit(heading)[1]
 
     def _inventory(self) -> str:
         width, names = self.table.width, self.table.names

@@ -1,61 +1,120 @@
-"""Choose a file's reader: by its content where that tells, else by its name."""
+"""Choose a file's reader: by its content where that tells, else by its name.
 
+A file is tried as a table of text only once it has proved to be nothing else.
+"""
+
+import bz2
 import gzip
+import lzma
 import os
+import re
 import zlib
-from pathlib import PurePath
+from collections.abc import Callable
+from dataclasses import replace
 
-from . import molecules
-from .arrays import read_npy, read_npz
-from .columns import ColumnChoice
-from .delimited import read_delimited
-from .snapshots import first_piece, read_snapshot, snapshot_kind
-from .table import FileError, Table
+from .choice import ColumnChoice
+from .readers import arrays, crystals, foreign, lammps, meshes, molecules, pqr, snapshots, xyz
+from .readers.delimited import read_delimited
+from .readers.file import File
+from .table import WHOLE, FileError, Share, Table
 from .text import decode_lines, looks_like_text
 
 HEAD_BYTES = 4096
 
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[bytes], bytes]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.decompress),
+    "bzip2": (rb"BZh\d1AY", bz2.decompress),
+    "xz": (rb"\xfd7zXZ", lzma.decompress),
+}
+# A test and a reader for each format, the surest signs first.
+_TEXT_FORMATS: list[tuple[Callable[[File], object], Callable[[File], Table]]] = [
+    (lammps.is_dump, lammps.read_dump),
+    (lammps.is_data, lammps.read_data),
+    (meshes.is_text_ply, meshes.read_text_ply),
+    (meshes.is_text_stl, meshes.read_text_stl),
+    (meshes.is_obj, meshes.read_obj),
+    (pqr.is_pqr, pqr.read_pqr),
+    (pqr.is_pdb, molecules.read_pdb),
+    (molecules.text_format, molecules.read_text),
+    (crystals.is_cif, crystals.read_cif),
+    (crystals.is_poscar, crystals.read_poscar),
+    (meshes.is_msms, meshes.read_msms),
+    (xyz.is_xyz, xyz.read_xyz),
+]
 
-def open_table(path: str, choice: ColumnChoice) -> Table:
-    piece = None if os.path.exists(path) else first_piece(path)
+
+def open_table(
+    path: str, choice: ColumnChoice, frame: int | None = None, share: Share = WHOLE
+) -> Table:
+    """A `share` of the rows can be had only from a file that has a `sharing_key`."""
+    file = File(path, choice, frame)
+    piece = None if os.path.exists(path) else snapshots.first_piece(path)
     try:
         # Opened and read only once, because it may be a pipe.
         with open(piece or path, "rb") as stream:
             head = stream.read(HEAD_BYTES)
-            kind = snapshot_kind(head)
-            content = b"" if kind else head + stream.read()
+            if kind := snapshots.snapshot_kind(head):
+                return snapshots.read_snapshot(path, kind)
+            if piece:
+                raise FileError(path, "cannot be read (No such file or directory)")
+            if name := molecules.binary_format(file, head):
+                return molecules.read_binary(file, name)
+            if head.startswith(arrays.NPY_MAGIC) and os.path.isfile(path):
+                return arrays.map_npy(path, share)
+            foreign.refuse_foreign_binary(path, head)
+            content = head + stream.read()
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror})") from None
-    if kind:
-        return read_snapshot(path, kind)
-    if piece:
-        raise FileError(path, "cannot be read (No such file or directory)")
-    return _from_content(path, _unpacked(path, content), choice)
+    return _from_content(file, _unpacked(path, content))
+
+
+def sharing_key(path: str) -> tuple[bytes, int, int] | None:
+    """For a file that can be read in shares, what all who see that same file will find."""
+    try:
+        if os.path.isfile(path):
+            with open(path, "rb") as stream:
+                head, status = stream.read(128), os.stat(path)
+            if head.startswith(arrays.NPY_MAGIC):
+                return head, status.st_size, status.st_mtime_ns
+    except OSError:
+        pass
+    return None
 
 
 def _unpacked(path: str, content: bytes) -> bytes:
-    try:
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError, zlib.error) as error:
-        raise FileError(path, f"the gzip archive is damaged or cut short ({error})") from None
+    for name, (magic, decompress) in _COMPRESSIONS.items():
+        try:
+            if re.match(magic, content):
+                return decompress(content)
+        except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
+            raise FileError(path, f"the {name} archive is damaged or cut short ({error})") from None
+    return content
 
 
-def _from_content(path: str, content: bytes, choice: ColumnChoice) -> Table:
-    if content.startswith(b"\x93NUMPY"):
-        return read_npy(path, content)
+def _from_content(file: File, content: bytes) -> Table:
+    path, head = file.path, content[:HEAD_BYTES]
+    if content.startswith(arrays.NPY_MAGIC):
+        return arrays.read_npy(path, content)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_npz(path, content)
-    if snapshot_kind(content[:HEAD_BYTES]):
-        raise FileError(path, "a compressed snapshot; unpack it first")
-    if not looks_like_text(content[:HEAD_BYTES]):
-        raise FileError(path, "a binary file, but not .npy, .npz, or a tipsy or Gadget snapshot")
+        return arrays.read_npz(path, content)
+    if meshes.is_binary_ply(head):
+        return meshes.read_binary_ply(path, content)
+    if meshes.is_binary_stl(file, content):
+        return meshes.read_stl(path, content)
+    if snapshots.snapshot_kind(head) or molecules.binary_format(file, head):
+        raise FileError(path, "a compressed snapshot or trajectory; unpack it first")
+    foreign.refuse_foreign_binary(path, head)
+    if not looks_like_text(head):
+        foreign.refuse_foreign_text(path, head.decode("latin-1"))
+        cause = "a binary file of no format that dafmm reads; 'dafmm solve --help' lists those"
+        raise FileError(path, cause)
+    return _from_text(replace(file, lines=decode_lines(path, content)))
 
-    lines = decode_lines(path, content)
-    suffix = PurePath(path.lower().removesuffix(".gz")).suffix
-    if suffix == ".pqr" or molecules.has_atom_records(lines):
-        return molecules.read_pqr(path, lines, named_pqr=suffix == ".pqr")
-    if suffix == ".vert":
-        return molecules.read_vertices(path, lines)
-    if suffix in (".xyz", ".extxyz") and molecules.has_xyz_layout(lines):
-        return molecules.read_xyz(path, lines)
-    return read_delimited(path, lines, choice)
+
+def _from_text(file: File) -> Table:
+    if not file.choice.in_order:  # whoever lists the columns has looked at the file
+        foreign.refuse_foreign_text(file.path, file.head)
+    for is_format, read in _TEXT_FORMATS:
+        if is_format(file):
+            return read(file)
+    return read_delimited(file.path, file.lines, file.choice)

@@ -20,7 +20,7 @@ _VECTOR_STEMS = {
 _SCALAR_SPELLINGS = {
     "q": "q charge charges m mass masses strength strengths partialcharge initialcharges",
     "potential": "potential potentials pot phi",
-    "element": "element species symbol type",
+    "element": "element species symbol type atomname atomtype atomicnumber",
 }
 
 # Keys are without separators, so that "pos_x", "Pos X" and "posX" are one spelling.
@@ -64,6 +64,10 @@ def role_of(heading: str) -> str:
     """The role that a heading stands for; any other heading stands for its own name."""
     name, _ = name_and_unit(heading)
     return _ROLES.get(re.sub(r"[\s_.:-]", "", name), name)
+
+
+def is_mass(heading: str) -> bool:
+    return name_and_unit(heading)[0] in ("m", "mass", "masses")
 
 
 def is_role(heading: str) -> bool:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"  # for patterns
+
 _RESPELLINGS = {"D": "e", "d": "e", "\u2212": "-", "\u2013": "-"}
 # Fortran makes room for a third digit of the exponent by dropping its letter: 0.1234-100.
 _BARE_EXPONENT = re.compile(r"(?<=\.)(\d+)([-+]\d{3})\b")

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import PurePath
@@ -15,15 +16,15 @@ from .table import FileError
 
 BLOCK_ROWS = 4096
 
-# Each array of the .npz, with its columns in the CSV and where they are in one flattened row.
-LAYOUT = {
-    "points": dict(zip(POSITION, range(3), strict=True)),
-    "potential": {"potential": 0},
-    "gradient": dict(zip(GRADIENT, range(3), strict=True)),
+# Each array of the .npz, with its columns in the CSV and where they are in one of its rows.
+LAYOUT: dict[str, dict[str, tuple[int, ...]]] = {
+    "points": {axis: (i,) for i, axis in enumerate(POSITION)},
+    "potential": {"potential": ()},
+    "gradient": {heading: (i,) for i, heading in enumerate(GRADIENT)},
     "hessian": {
-        f"hessian_{POSITION[i]}{POSITION[j]}": 3 * i + j for i in range(3) for j in range(i, 3)
+        f"hessian_{POSITION[i]}{POSITION[j]}": (i, j) for i in range(3) for j in range(i, 3)
     },
-    "error_bound": {"error_bound": 0},
+    "error_bound": {"error_bound": ()},
 }
 
 
@@ -34,28 +35,49 @@ def result_format(path: str) -> str:
     return "npz" if suffix == ".npz" else "csv"
 
 
-def write_results(path: str, arrays: Mapping[str, np.ndarray]) -> None:
-    """`arrays` has some of the keys of LAYOUT."""
+def write_results(path: str, *runs: Mapping[str, np.ndarray]) -> None:
+    """Each of `runs` has the next rows of some of the arrays of LAYOUT.
+
+    A run may fetch its arrays from afar, so no more than one run's are held at a time.
+    """
     with replace_atomically(path) as stream:
-        if result_format(path) == "npz":
-            np.savez(stream, **arrays)  # type: ignore[arg-type]
-        else:
-            write_csv(stream, arrays)
+        (_write_npz if result_format(path) == "npz" else write_csv)(stream, *runs)
 
 
-def write_csv(stream: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
-    count = len(arrays["points"])
-    columns = {
-        heading: arrays[name].reshape(count, -1)[:, index]
+def _write_npz(stream: BinaryIO, *runs: Mapping[str, np.ndarray]) -> None:
+    count = sum(len(run["potential"]) for run in runs)
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, first in runs[0].items():
+            header = {"descr": first.dtype.str, "fortran_order": False}
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(
+                    member, header | {"shape": (count, *first.shape[1:])}
+                )
+                for run in runs:
+                    for block in _blocks(run[name]):
+                        member.write(block.tobytes())
+
+
+def write_csv(stream: BinaryIO, *runs: Mapping[str, np.ndarray]) -> None:
+    stream.write(",".join(_csv_columns(runs[0])).encode() + b"\n")
+    for run in runs:
+        columns = _csv_columns(dict(run)).values()
+        row_format = ",".join(["%r"] * len(columns)) + "\n"  # the shortest that round-trips
+        for block in map(np.column_stack, zip(*map(_blocks, columns), strict=True)):
+            stream.write((row_format * len(block) % tuple(block.ravel().tolist())).encode())
+
+
+def _csv_columns(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {
+        heading: np.moveaxis(arrays[name], 0, -1)[index]
         for name, headings in LAYOUT.items()
         if name in arrays
         for heading, index in headings.items()
     }
-    stream.write(",".join(columns).encode() + b"\n")
-    row_format = ",".join(["%r"] * len(columns)) + "\n"  # repr is the shortest that round-trips
-    for first in range(0, count, BLOCK_ROWS):
-        block = np.stack([column[first : first + BLOCK_ROWS] for column in columns.values()], 1)
-        stream.write((row_format * len(block) % tuple(block.ravel().tolist())).encode())
+
+
+def _blocks(array: np.ndarray) -> Iterator[np.ndarray]:
+    return (array[first : first + BLOCK_ROWS] for first in range(0, len(array), BLOCK_ROWS))
 
 
 def check_writable(path: str, keep: Iterable[str]) -> None:

@@ -5,13 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .columns import ColumnChoice, Columns
+from .charges import charges_by_label, charges_from_topology, ways_to_charges
+from .choice import ColumnChoice
+from .columns import Columns
 from .formats import open_table
-from .names import DIPOLE, GRADIENT, POSITION, TARGET, fold, role_of
-from .table import FileError, excerpt, warn
+from .names import DIPOLE, GRADIENT, POSITION, TARGET, is_mass, role_of
+from .table import WHOLE, About, FileError, Share, excerpt, warn
 
 _POINTS_WITHOUT_HEADER = [POSITION, (*POSITION, "q")]
 _RESULTS_WITHOUT_HEADER = [("potential",), ("potential", *GRADIENT)]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was understood."""
+
+    about: About
+    columns: Mapping[str, str | int]  # for each role that was read, a heading or a number from 1
+    length_unit: str  # "" if unknown
+
+    @property
+    def is_of_masses(self) -> bool:
+        return is_mass(str(self.columns.get("q")))
+
+
+@dataclass(frozen=True)
+class Targets:
+    points: np.ndarray  # (M, 3)
+    reading: Reading
 
 
 @dataclass(frozen=True)
@@ -20,6 +41,7 @@ class Sources:
     charges: np.ndarray | None  # (N,); None only where there are dipoles
     dipoles: np.ndarray | None  # (N, 3)
     softening: np.ndarray | None  # (N,)
+    reading: Reading
 
 
 @dataclass(frozen=True)
@@ -34,28 +56,49 @@ def read_sources(
     choice: ColumnChoice | None = None,
     charge: float | Mapping[str, float] | None = None,
     softening_column: str | None = None,
+    topology: str | None = None,
+    frame: int | None = None,
+    share: Share = WHOLE,
 ) -> Sources:
-    """`charge`, for all points or for each element, takes the place of the file's charges."""
-    columns = _open(path, choice, _POINTS_WITHOUT_HEADER)
-    columns.check_same_unit(POSITION)
+    """`charge`, for all points or for each element, or a `topology` replaces the file's charges."""
+    columns = _open(path, choice, _POINTS_WITHOUT_HEADER, frame, share)
+    if columns.table.about.of_atoms and columns.has_any(["q"]) and not columns.has_any(POSITION):
+        cause = "has charges but no coordinates; give those as FILE, and this file as --topology"
+        raise FileError(path, cause)
     roles = list(POSITION)
     if columns.has_any(DIPOLE):
         roles += DIPOLE
-    if charge is None and (columns.has_any(["q"]) or not columns.has_any(DIPOLE)):
+    if charge is None and not topology and (columns.has_any(["q"]) or not columns.has_any(DIPOLE)):
         roles.append("q")
     softening = None if softening_column is None else role_of(softening_column)
     if softening is not None:
         roles.append(softening)
     columns.check_all_used(roles)
     for role in roles:
-        columns.index(role, _other_cure(columns, role))
+        is_lacking = role == "q" and not columns.has_any(["q"])
+        columns.index(role, ways_to_charges(columns) if is_lacking else ())
+    used = {role: columns.label(columns.index(role)) for role in roles}
+    # A multiple of the softening's column may be there to convert it, so that only gets a warning.
+    unit = columns.common_length_unit(POSITION)
+    if (
+        softening is not None
+        and (own := columns.common_length_unit([softening])) not in ("", unit)
+        and unit
+    ):
+        warn(path, f"the softening is in {own} but the positions in {unit}, and none is converted")
 
     values = columns.read(roles)
     points, charges = _vectors(values, POSITION), values.get("q")
-    if isinstance(charge, Mapping):
-        charges = _charges_by_element(columns, charge, len(points))
+    if topology:
+        charges = charges_from_topology(topology, columns.table, len(points))
+        used["q"] = "--topology"
+    elif isinstance(charge, Mapping):
+        charges, column = charges_by_label(columns, charge)
+        used["q"] = f"--charge by {columns.label(column)}"
+        if len(charges) != len(points):
+            raise FileError(path, "the elements and the points differ in number")
     elif charge is not None:
-        charges = np.full(len(points), charge)
+        charges, used["q"] = np.full(len(points), charge), "--charge"
     if softening is not None and (values[softening] < 0).any():
         row = int(np.argmax(values[softening] < 0))
         raise columns.table.error_at(row, f"the softening {values[softening][row]} is negative")
@@ -64,17 +107,23 @@ def read_sources(
         charges,
         _vectors(values, DIPOLE) if DIPOLE[0] in values else None,
         None if softening is None else values[softening],
+        Reading(columns.table.about, used, unit),
     )
 
 
-def read_targets(path: str, choice: ColumnChoice | None = None) -> np.ndarray:
-    columns = _open(path, choice, _POINTS_WITHOUT_HEADER[::-1])
+def read_targets(
+    path: str, choice: ColumnChoice | None = None, frame: int | None = None, share: Share = WHOLE
+) -> Targets:
+    columns = _open(path, choice, _POINTS_WITHOUT_HEADER[::-1], frame, share)
     # One .npz may hold both `sources` and `targets`.
     chosen = choice is not None and set(choice.assigned) & set(POSITION)
     roles = TARGET if columns.has_any(TARGET) and not chosen else POSITION
     columns.check_all_used(roles)
-    columns.check_same_unit(roles)
-    return _vectors(columns.read(roles), roles)
+    used = {
+        axis: columns.label(columns.index(role)) for axis, role in zip(POSITION, roles, strict=True)
+    }
+    reading = Reading(columns.table.about, used, columns.common_length_unit(roles))
+    return Targets(_vectors(columns.read(roles), roles), reading)
 
 
 def read_results(path: str, choice: ColumnChoice | None = None) -> Results:
@@ -95,9 +144,15 @@ def read_results(path: str, choice: ColumnChoice | None = None) -> Results:
     )
 
 
-def _open(path: str, choice: ColumnChoice | None, usual: Sequence[Sequence[str]]) -> Columns:
+def _open(
+    path: str,
+    choice: ColumnChoice | None,
+    usual: Sequence[Sequence[str]],
+    frame: int | None = None,
+    share: Share = WHOLE,
+) -> Columns:
     choice = choice or ColumnChoice()
-    table = open_table(path, choice)
+    table = open_table(path, choice, frame, share)
     if (
         choice.in_order
         and table.names
@@ -109,29 +164,3 @@ def _open(path: str, choice: ColumnChoice | None, usual: Sequence[Sequence[str]]
 
 def _vectors(values: Mapping[str, np.ndarray], roles: Sequence[str]) -> np.ndarray:
     return np.stack([values[role] for role in roles], axis=1)
-
-
-def _other_cure(columns: Columns, role: str) -> str:
-    if role != "q":
-        return ""
-    if not columns.has_any(["element"]):
-        return ", or give all points one charge, as in --charge 1"
-    elements = list(dict.fromkeys(columns.table.labels(columns.index("element"))))
-    example = ",".join(f"{element}=..." for element in elements[:6])
-    return f", or give each element its charge with --charge {example}"
-
-
-def _charges_by_element(columns: Columns, charges: Mapping[str, float], count: int) -> np.ndarray:
-    elements = columns.table.labels(columns.index("element"))
-    # Case is ignored only where it does not tell the user's own names apart, as in CA and Ca.
-    folded = {fold(element): charge for element, charge in charges.items()}
-    if len(folded) < len(charges):
-        folded = {}
-    known = {name: charges.get(name, folded.get(fold(name))) for name in dict.fromkeys(elements)}
-    for name, charge in known.items():
-        if charge is None:
-            cause = f"--charge gives no charge for {excerpt(name)}"
-            raise columns.table.error_at(elements.index(name), cause)
-    if len(elements) != count:
-        raise FileError(columns.table.path, "the elements and the points differ in number")
-    return np.array([known[element] for element in elements], float)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .numerals import is_number, may_be_thousands, parse_numbers, why_no_number
-from .table import FileError, Table, excerpt
+from .table import About, FileError, Table, excerpt
 from .text import SPACES, split_cells, without_trailing_blanks
 
 BLOCK_ROWS = 4096
@@ -17,6 +17,7 @@ Cell = tuple[int, str]  # a row and the text in one of its cells
 @dataclass
 class TextTable(Table):
     path: str
+    about: About
     names: list[str] | None
     width: int
     rows: Sequence[str]

@@ -2,7 +2,9 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,10 +34,38 @@ def excerpt(text: str, limit: int = 60) -> str:
     return repr(text if len(text) <= limit else text[: limit - 3] + "...")
 
 
+@dataclass(frozen=True)
+class About:
+    """What a file says beside its columns."""
+
+    format: str
+    cell: np.ndarray | None = None  # (d, 3): the vectors along which its points repeat
+    length_unit: str = ""  # where the format, or the library that reads it, settles that
+    of_atoms: bool = False  # so that a mass is not the strength
+    frames: int = 1
+    cell_caveat: str = ""  # for whoever applies the cell
+    units: Mapping[int, str] = field(default_factory=dict)  # by column, if not in its heading
+    roles: Mapping[str, str] = field(default_factory=dict)  # of the format's own headings
+
+
+class Share(NamedTuple):
+    """One of several equal runs of a file's rows."""
+
+    number: int
+    among: int
+
+    def of(self, count: int) -> slice:
+        return slice(count * self.number // self.among, count * (self.number + 1) // self.among)
+
+
+WHOLE = Share(0, 1)
+
+
 class Table(ABC):
     """A file as columns. A column is converted, and so can fail, only when it is asked for."""
 
     path: str
+    about: About
     width: int
     names: list[str] | None  # as the file spells them; None where it has no header
 

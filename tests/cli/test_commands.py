@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -14,24 +13,12 @@ import pytest
 
 import dafmm
 from dafmm import distributions
-from dafmm._cli import main
 from spec_tests.oracles import exact
-from tests.cli.test_solve import CHARGES, POINTS, TARGETS, write_inputs
+from tests.cli.test_solve import CHARGES, POINTS, TARGETS
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "command-line.md"
 POTENTIAL, GRADIENT = (values.astype(float) for values in exact(POINTS, CHARGES)[:2])
 COMMAND = [sys.executable, "-m", "dafmm"]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_inputs(tmp_path)
-
-    def run(command):
-        return main(shlex.split(command)), *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize("name", distributions.NAMES)
@@ -105,7 +92,8 @@ def test_info(run):
     assert re.search(rf"dafmm +{dafmm.__version__}.*backend numpy +available", out, re.DOTALL)
     record = json.loads(run("info --json")[1])
     assert record["backends"]["numpy"]["available"]
-    assert "mpi4py" in record["mpi"]["detail"]
+    packages = {"mpi": "mpi4py", "molecules": "MDAnalysis", "crystals": "ase", "meshes": "trimesh"}
+    assert all(package in record[extra]["detail"] for extra, package in packages.items())
 
 
 def test_info_and_mpi_explain_a_missing_mpi4py(run, monkeypatch):
@@ -143,6 +131,10 @@ def test_info_explains_a_missing_mpi_library(tmp_path):
         ("solve in.txt --backend fortran", "fortran"),
         ("solve in.txt --period 1,2", "one length or three"),
         ("solve in.txt --period -1", "period"),
+        ("solve in.txt --period 1,0/0,1", "three vectors"),
+        ("solve in.txt --period file", "records no periodic cell"),
+        ("solve in.txt --frame 1", "no frame 1"),
+        ("solve in.txt --topology in.txt --charge 1", "use one"),
         ("solve in.txt --softening -1", "softening"),
         ("solve in.txt --softening h", "no column for h"),
         ("solve in.txt --charge H=1,H=2", "each element once"),

@@ -1,6 +1,9 @@
 """`--mpi` under a real mpiexec: one file, one summary, and no rank left waiting."""
 
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -15,6 +18,10 @@ pytest.importorskip("mpi4py")
 @pytest.fixture
 def solve(tmp_path):
     write_inputs(tmp_path)
+    np.save(tmp_path / "in.npy", np.column_stack([POINTS, CHARGES]))
+    np.save(tmp_path / "targets.npy", np.asfortranarray(TARGETS))
+    np.save(tmp_path / "pair.npy", [[0, 0, 0, 1], [0, 0, 2, -1]])
+    np.save(tmp_path / "nan.npy", np.column_stack([POINTS, [*CHARGES[1:], np.nan]]))
 
     def solve(ranks, arguments, program=("-m", "dafmm")):
         words = [word.replace("@", f"{tmp_path}/") for word in arguments.split()]
@@ -27,6 +34,8 @@ def solve(tmp_path):
     ("ranks", "arguments", "problem"),
     [
         (2, "@in.txt", {}),
+        (3, "@in.npy", {}),
+        (2, "@in.txt --targets @targets.npy", {"targets": TARGETS}),
         (
             3,
             "@full.txt --targets @targets.txt --softening h",
@@ -52,6 +61,7 @@ def test_the_ranks_write_one_file_and_one_summary(solve, tmp_path, ranks, argume
     ("arguments", "message"),
     [
         ("@absent.txt", "cannot be read"),
+        ("@nan.npy", "at index 299, column 4 is nan"),
         ("@in.txt --theta 2", "theta"),
         ("@in.txt --thate 2", "unrecognized"),
     ],
@@ -60,6 +70,76 @@ def test_bad_input_ends_all_ranks_with_one_message(solve, arguments, message):
     done = solve(2, arguments)
     assert (done.returncode, done.stdout) == (2, "")
     assert len(done.stderr.splitlines()) == 1
+    assert message in done.stderr
+
+
+def test_fewer_rows_than_ranks_are_printed_in_order_and_drawn(solve, tmp_path):
+    done = solve(3, "@pair.npy --no-gradient -o - --plot @a.png")
+    assert done.stdout == "x,y,z,potential\n0.0,0.0,0.0,-0.5\n0.0,0.0,2.0,0.5\n"
+    assert "potential  -0.5 to 0.5" in done.stderr
+    assert (tmp_path / "a.png").exists()
+
+
+ON_RANK = """
+import os, sys, dafmm, dafmm._cli
+from mpi4py import MPI
+rank = MPI.COMM_WORLD.rank
+{}
+sys.exit(dafmm._cli.main())
+"""
+COUNTS_ROWS = """
+partition = dafmm.mpi.partition
+def counted(points, comm):
+    counts = comm.gather(len(points))
+    if rank == 0:
+        print(counts, file=sys.stderr)
+    return partition(points, comm)
+dafmm.mpi.partition = counted
+"""
+
+
+@pytest.mark.parametrize(("elsewhere", "counts"), [(False, "[150, 150]"), (True, "[300, 0]")])
+def test_each_rank_reads_its_share_if_all_see_the_file(solve, tmp_path, elsewhere, counts):
+    (tmp_path / "node").mkdir()
+    move = f"os.chdir({str(tmp_path)!r} + '/node' * rank * {elsewhere})"
+    done = solve(2, "in.npy -o out.csv", program=("-c", ON_RANK.format(move + COUNTS_ROWS)))
+    assert (done.returncode, done.stderr.strip()) == (0, counts)
+    table = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(table[:, :3], POINTS)
+    assert relative_error(table[:, 3], exact(POINTS, CHARGES)[0]) <= 1e-6
+
+
+def test_a_full_disk_frees_the_other_ranks_and_keeps_the_old_file(solve, tmp_path):
+    (tmp_path / "out.csv").write_text("old")
+    limit = (
+        "import resource\nsolve = dafmm.solve\ndef limited(**given):\n"
+        "    result = solve(**given)\n"
+        "    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
+        "    return result\ndafmm.solve = limited"
+    )
+    done = solve(2, "@in.npy -o @out.csv", program=("-c", ON_RANK.format(limit)))
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "cannot be written" in done.stderr
+    assert (tmp_path / "out.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("variables", "status", "message"),
+    [
+        ("SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=2", 2, "srun started 4 tasks, but MPI sees one"),
+        ("SLURM_NTASKS=4 SLURM_PROCID=0", 0, "has 4 tasks, but uses one"),
+        ("SLURM_NTASKS=4 SLURM_STEP_NUM_TASKS=1", 0, ""),
+    ],
+)
+def test_tasks_that_srun_starts_alone_are_noticed(variables, status, message):
+    done = subprocess.run(
+        [sys.executable, "-m", "dafmm", "demo", "-n", "10", "--mpi"],
+        env=os.environ | dict(pair.split("=") for pair in variables.split()),
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert (done.returncode, bool(done.stderr)) == (status, bool(message))
     assert message in done.stderr
 
 

@@ -118,14 +118,17 @@ def test_vertices_with_and_without_their_header(tmp_path):
     rows = "1 2 3 0 0 1 0 7 2\n4 5 6 0 1 0 0 8 2\n"
     header = "# MSMS surface\n#vertex #sphere density probe_r\n 2 9 1.00 1.50\n"
     for text in (rows, header + rows):
-        assert read_targets(written(tmp_path / "a.vert", text)).tolist() == [[1, 2, 3], [4, 5, 6]]
+        assert read_targets(written(tmp_path / "a.vert", text)).points.tolist() == [
+            [1, 2, 3],
+            [4, 5, 6],
+        ]
     with pytest.raises(FileError, match="line 3: announces 2 vertices, but 4 follow"):
         read_targets(written(tmp_path / "a.vert", header + rows * 2))
 
 
 def test_the_public_files_read_as_numpy_reads_them():
     vertices, protein = shared_file("Lys1.vert"), shared_file("achbp.pqr")
-    assert np.array_equal(read_targets(str(vertices)), np.loadtxt(vertices)[:, :3])
+    assert np.array_equal(read_targets(str(vertices)).points, np.loadtxt(vertices)[:, :3])
     assert np.array_equal(read(protein), np.loadtxt(protein, usecols=(5, 6, 7, 8)))
 
 
@@ -163,7 +166,7 @@ def test_one_npz_holds_sources_targets_and_results(tmp_path):
     path = str(tmp_path / "a.npz")
     np.savez(path, sources=POINTS, q=CHARGES, dipoles=-POINTS, targets=POINTS[3:], pot=[7, 8])
     assert np.array_equal(read_sources(path).dipoles, -POINTS)
-    assert np.array_equal(read_targets(path), POINTS[3:])
+    assert np.array_equal(read_targets(path).points, POINTS[3:])
     assert read_results(path).potential.tolist() == [7, 8]
 
 

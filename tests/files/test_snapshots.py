@@ -54,6 +54,7 @@ def write_hdf5(path, without_ids=None, rows=slice(None), files=1):
             NumFilesPerSnapshot=files,
             Time=1.0,
             Redshift=0.0,
+            BoxSize=1.0,
         )
         for kind in np.unique(types):
             group = file.create_group(f"PartType{kind}")
@@ -124,6 +125,43 @@ def test_gadget_masses_in_doubles_are_not_taken_for_twice_as_many_floats(tmp_pat
 def test_particles_that_pynbody_would_pass_over_are_missed(tmp_path):
     with pytest.raises(FileError, match="announces 12 particles, but pynbody finds 9"):
         read_sources(write_hdf5(tmp_path / "a.hdf5", without_ids=1))
+
+
+@pytest.mark.parametrize("pieces", [1, 2])
+def test_the_tracers_of_arepo_are_no_particles(tmp_path, pieces):
+    import h5py
+
+    for piece, rows in enumerate(np.split(np.arange(12), pieces)):
+        with h5py.File(write_hdf5(tmp_path / f"a.{piece}.hdf5", None, rows, pieces), "a") as file:
+            if "PartType3" in file:
+                del file["PartType3"]
+                file["PartType3/TracerID"], file["PartType3/ParentID"] = [99], [0]
+    sources = read_sources(str(tmp_path / ("a" if pieces > 1 else "a.0.hdf5")))
+    np.testing.assert_array_equal(sources.points, POINTS[TYPES != 3])
+    np.testing.assert_array_equal(sources.charges, MASSES[TYPES != 3])
+
+
+@pytest.mark.parametrize("has_extra", [True, False])
+def test_plain_hdf5_is_named_as_such(tmp_path, monkeypatch, has_extra):
+    import h5py
+
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["points"] = POINTS
+    if not has_extra:
+        monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(FileError, match=r"HDF5 file that is no Gadget snapshot.* numpy\.savez"):
+        read_sources(str(tmp_path / "a.h5"))
+
+
+def test_a_snapshot_tells_its_box(tmp_path):
+    def cell(path):
+        return read_sources(path).reading.about.cell
+
+    np.testing.assert_array_equal(cell(write_gadget(tmp_path / "a")), np.eye(3))
+    np.testing.assert_array_equal(cell(write_hdf5(tmp_path / "b")), np.eye(3))
+    assert cell(write_tipsy(tmp_path / "c")) is None
+    (tmp_path / "c.param").write_text("achOutName = c\nbPeriodic = 1\ndPeriod = 2\n")
+    np.testing.assert_array_equal(cell(str(tmp_path / "c")), 2 * np.eye(3))
 
 
 def test_tipsy_doubles_are_not_read_as_floats(tmp_path):

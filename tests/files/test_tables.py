@@ -35,15 +35,6 @@ def decimal_commas(delimiter):
     return CLEAN.replace(",", delimiter).replace(".", ",")
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="points.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return str(tmp_path / name)
-
-    return write
-
-
 def read(path, columns=None, **options):
     sources = read_sources(path, ColumnChoice.parse("--columns", columns, **options))
     return np.column_stack([sources.points, sources.charges]).tolist()
@@ -81,6 +72,13 @@ SPELLINGS = {
     "comments": "# 1,2,3,4\n% a\n" + CLEAN.replace("-1\n", "-1  # b, c\n! d\n// e\n"),
     "comment with four words": "# some random test charges\n" + SPACED,
     "comment on the order": "# x, y and z in nm, then the charge\n" + SPACED,
+    "sentence of four words": "# Sodium chloride unit cell\n" + SPACED,
+    "a setting of four words": "# Author: Jo Q Public\n" + SPACED,
+    "a comment for each column": "# 1 mass\n# 2 x [pc]\n# 3 y\n# 4 z\n"
+    + each_row(ROWS, "{3} {0} {1} {2}"),
+    "commented units": "# x y z m\n# kpc kpc kpc Msun\n" + SPACED,
+    "commented units alone": "# kpc kpc kpc Msun\n" + SPACED,
+    "one unit in three spellings": "x (Å),y [Angstrom],z/ang,q\n" + ROWS,
     "commented header": "# q z y x\n" + each_row(ROWS, "{3} {2} {1} {0}"),
     "commented header over commas": "# columns: m x y z\n" + each_row(ROWS, "{3},{0},{1},{2}"),
     "number sign as a heading": "#,x,y,z,q\n" + each_row(ROWS, "7,{},{},{},{}"),
@@ -127,9 +125,76 @@ def test_a_skipped_line_that_might_be_a_row_is_named(write, content, warning):
         assert read(write(content)) == EXPECTED
 
 
-def test_the_default_header_of_pandas_is_named(write):
-    with pytest.warns(FileWarning, match="line 1: read '0,1,2,3' as a point"):
-        assert read(write("0,1,2,3\n" + ROWS))[1:] == EXPECTED
+@pytest.mark.parametrize("delimiter", ",;\t ")
+def test_the_default_header_of_pandas_is_told_from_a_point(write, delimiter):
+    floats = "".join(delimiter.join(map(str, map(float, row))) + "\n" for row in EXPECTED)
+    header = delimiter.join("0123") + "\n"
+    with pytest.warns(FileWarning, match="line 1: took .* for the header that pandas writes"):
+        assert read(write(header + floats)) == EXPECTED
+    with pytest.warns(FileWarning, match="line 1: read .* as a point"):
+        assert read(write(header + ROWS.replace(",", delimiter))) == [[0, 1, 2, 3], *EXPECTED]
+
+
+def test_the_index_of_pandas_is_not_x(write):
+    with (
+        pytest.warns(FileWarning, match="pandas"),
+        pytest.raises(FileError, match="no column for x"),
+    ):
+        read_targets(write(",0,1,2\n0,1.5,2.5,3.5\n"))
+    with pytest.warns(FileWarning, match="first column counts the rows.* _,x,y,z"):
+        read_targets(write("1 0.5 0.5 0.5\n2 1.5 0.5 0.5\n3 0.5 1.5 0.5\n"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# id u1 u2 u3",
+        "% ra dec distance mass",
+        "# radius theta phi weight\n# ------",
+        "# columns: n a b c",
+        "# particle id, first, second, third",
+        "# index(-) east(m) north(m) up(m)\n#",
+        "# Column 1: id\n# Column 2: a\n# Column 3: b\n# Column 4: c",
+    ],
+)
+def test_a_header_that_is_not_understood_is_not_replaced(write, header):
+    path = write(f"{header}\n{SPACED}")
+    for reader in (read_sources, read_targets):
+        with pytest.raises(FileError, match="no column for x; the columns are"):
+            reader(path)
+    assert read(path, "x,y,z,q") == EXPECTED
+
+
+ECSV = "# %ECSV 1.0\n# ---\n# datatype:\n"
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "x[kpc] y[kpc] z[UNIT] m",
+        "x y z m\nkpc kpc UNIT Msun",
+        "x y z m\nkpc kpc UNIT",
+        "# x y z m\n# [kpc] [kpc] [UNIT] [Msun]",
+        "# units: kpc, kpc, UNIT, Msun\nx y z m",
+        "# kpc kpc UNIT Msun",
+        "# x in kpc, y in kpc and z in UNIT, then the mass",
+        ECSV + "# - {name: x, unit: kpc}\n# - {name: y}\n# - {name: z, unit: UNIT}\nx y z m",
+        ECSV + "# - name: x\n#   unit: kpc\n# - name: z\n#   unit: UNIT\nx y z m",
+    ],
+)
+def test_units_are_compared_wherever_they_are_stated(write, top):
+    warnings.filterwarnings("ignore", ".*below the header")
+    assert (
+        read_sources(write(f"{top}\n{SPACED}".replace("UNIT", "kpc"))).reading.length_unit == "kpc"
+    )
+    for columns in (None, "x,y,z,q"):
+        with pytest.raises(FileError, match=r"differ in their units: .* is in kpc, .* is in pc"):
+            read(write(f"{top}\n{SPACED}".replace("UNIT", "pc")), columns)
+
+
+def test_a_softening_in_another_unit_is_pointed_out(write):
+    with pytest.warns(FileWarning, match="softening is in pc but the positions in kpc"):
+        read_sources(write("x/kpc y/kpc z/kpc m h/pc\n1 2 3 4 5\n"), softening_column="h")
 
 
 @pytest.mark.parametrize(
@@ -173,6 +238,7 @@ def test_the_default_header_of_pandas_is_named(write):
         ("a,b,c,d\n" + ROWS, "no column for x; the columns are 'a', 'b', 'c', 'd'.*--columns"),
         ("1 2 3\n", "no column for charge or mass.*--charge 1"),
         ("1 2 3 4 5\n", "5 columns and no header.*--columns"),
+        ("1 2 3 4 5 6 7\n", "--columns m,x,y,z or --columns x,y,z,_,_,_,m"),
         ("x,y,z,q,m\n1,2,3,4,5\n", "both column 'q' and column 'm'.*--columns q=4"),
         ("x (m),y (mm),z (m),q\n" + ROWS, "differ in their units"),
         ("x,y,z,q,dipole_x\n1,2,3,4,5\n", "no column for dipole_y"),
@@ -250,7 +316,7 @@ def test_velocities_and_momenta_are_not_dipoles(write):
 
 def test_targets_need_no_charges(write):
     for content in ["1 2 3\n", "1 2 3 4\n", "z,y,x,q\n3,2,1,n/a\n"]:
-        assert read_targets(write(content)).tolist() == [[1, 2, 3]]
+        assert read_targets(write(content)).points.tolist() == [[1, 2, 3]]
 
 
 def test_results_have_one_or_four_columns_and_keep_what_is_not_finite(write):

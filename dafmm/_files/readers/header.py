@@ -1,18 +1,32 @@
 """What stands above the rows of a table: comments, a title, the header, a row of units."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Sequence, Sized
 from dataclasses import dataclass
+from itertools import pairwise
 
-from .names import POSITION, is_role, role_of
-from .numerals import is_number
-from .table import FileError, excerpt, warn
-from .text import SPACES, split_cells, without_trailing_blanks
+from ..names import POSITION, is_role, role_of
+from ..numerals import is_number
+from ..table import FileError, excerpt, warn
+from ..text import SPACES, split_cells, without_trailing_blanks
+from ..units import length_unit
 
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]|//)+\s*")
 _LEAD_IN = re.compile(r"^[\w ]+[:=]\s*")  # "columns: x y z q"
 _HEADING_AND_UNIT = re.compile(r"[^\s(\[{/]+(?:\s*[(\[{][^)\]}]*[)\]}]|\s*/\s*\S+)?")
 _MISSING_VALUE = re.compile(r"n/?a|null|none|\?+|\*+|#.*", re.IGNORECASE)
+_NUMBERED = re.compile(
+    r"(?:col(?:umn)?\.?\s*)?[(\[]?(\d+)[\s:.=)\]-]+(\S+(?:\s*[(\[].*?[)\]])?)", re.I
+)
+_OTHER_LEAD_IN = re.compile(r"(?!col|field|format|var|head|name)[\w ]+(?::\s|\s*=)", re.IGNORECASE)
+# Words that sentences have and lists of columns do not.
+_PROSE = re.compile(
+    r"(?<![\w/])(?:an|and|are|at|by|created|data|example|file|for|from|generated|here|is|made|my|of"
+    r"|on|our|output|particles|points|random|sample|some|sources|targets|test|the|these|this|to"
+    r"|using|with|written)(?![\w/])",
+    re.IGNORECASE,
+)
+_SENTENCE = re.compile(r"[A-Z][a-z]{3,}(?: [a-z]{4,})+|.*[a-z]{3}[.!]")
 
 
 @dataclass(frozen=True)
@@ -40,7 +54,10 @@ class Preamble:
 
         found = self._find_header(known)
         if found is None and not positional:
+            found = self._find_numbered_list()
+        if found is None and not positional:
             self._refuse_misfit_header(known)
+            found = self._find_strange_header()
         header, names = found or (None, None)
         for line in self.lines:
             if not line.is_comment and line is not header:
@@ -51,8 +68,8 @@ class Preamble:
         """Of the lines with a cell for each column, the one that names the most."""
         best, best_rank = None, (0, False)
         for line in self.lines:
-            for names in self._readings(line):
-                if not self.filled_width <= len(names) <= self.width:
+            for names in self.readings(line):
+                if not self._fits(names):
                     continue
                 count = sum(map(known, names))
                 if line.is_comment and count < 2 and not (count and known(names[0])):
@@ -61,7 +78,41 @@ class Preamble:
                     best, best_rank = (line, names), rank
         return best
 
-    def _readings(self, line: Line) -> list[list[str]]:
+    def _fits(self, names: Sized) -> bool:
+        return self.filled_width <= len(names) <= self.width
+
+    def _find_numbered_list(self) -> tuple[Line, list[str]] | None:
+        """A comment for each column, as in "# 1 mass" or "# Column 2: x [kpc]"."""
+        matches = [_NUMBERED.match(_COMMENT_MARK.sub("", line.text)) for line in self.lines]
+        entries = [match for match in matches if match and not is_number(match[2])]
+        numbers = [int(match[1]) for match in entries]
+        if (
+            self.width < 2
+            or not self._fits(numbers)
+            or any(b != a + 1 for a, b in pairwise(numbers))
+        ):
+            return None
+        return Line(self.lines[-1].number, "", True), [match[2] for match in entries]
+
+    def _find_strange_header(self) -> tuple[Line, list[str]] | None:
+        """A comment just above the rows that has a word for each column, and is no sentence."""
+        worded = [line for line in self.lines if re.search(r"[^\W\d]", line.text)]
+        for line in reversed(worded[-2:] if self.width > 1 else []):
+            text = _COMMENT_MARK.sub("", line.text).strip()
+            if _OTHER_LEAD_IN.match(text):
+                continue
+            words = re.sub(r"[(\[].*?[)\]]", "", _LEAD_IN.sub("", text))
+            if _SENTENCE.fullmatch(words) or (
+                _PROSE.search(words) and not re.search("[,;\t]", words)
+            ):
+                continue
+            for names in reversed(self.readings(line)):
+                is_units = sum(bool(length_unit(name)) for name in names) >= 3
+                if self._fits(names) and not is_units and not any(map(is_number, names)):
+                    return line, names
+        return None
+
+    def readings(self, line: Line) -> list[list[str]]:
         """The ways to cut a line into headings, the likeliest last."""
         bare = _COMMENT_MARK.sub("", line.text)
         readings = []

@@ -4,13 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from .columns import ColumnChoice
+from ..cells import cell_in_comment
+from ..choice import ColumnChoice
+from ..names import POSITION, is_role, role_of
+from ..numerals import is_number
+from ..rows import TextTable
+from ..table import About, FileError, excerpt, warn
+from ..text import SPACES, split_cells, without_trailing_blanks
+from .counters import is_pandas_header, warn_of_row_numbers
 from .header import Line, Preamble
-from .names import POSITION, is_role, role_of
-from .numerals import is_number
-from .rows import TextTable
-from .table import FileError, excerpt, warn
-from .text import SPACES, split_cells, without_trailing_blanks
+from .stated_units import stated_units
 
 SAMPLE_ROWS = 200
 
@@ -42,9 +45,20 @@ def read_delimited(path: str, lines: Sequence[str], choice: ColumnChoice) -> Tex
     width, filled_width = _usual_widths(rows[start : start + SAMPLE_ROWS], delimiter)
     preamble = Preamble(path, above, delimiter, width, filled_width)
     names = preamble.column_names(choice.headings, positional=bool(choice.in_order))
+    if names is None and is_pandas_header(path, rows[start:], line_numbers[start], delimiter):
+        cells = without_trailing_blanks(split_cells(rows[start], delimiter))
+        # With an index in front, the usual order does not hold.
+        names, start = (None if cells[0] else cells), start + 1
 
+    cells_named = (cell_in_comment(line.text) for line in above)
+    about = About(
+        "ECSV" if "%ECSV" in lines[0] else "table",
+        next((cell for cell in cells_named if cell is not None), None),
+        units=stated_units(preamble, names),
+    )
     table = TextTable(
         path,
+        about,
         names,
         filled_width if names is None else len(names),
         rows[start:],
@@ -55,7 +69,9 @@ def read_delimited(path: str, lines: Sequence[str], choice: ColumnChoice) -> Tex
     if any(map(_TOTAL.fullmatch, split_cells(rows[-1], delimiter))):
         cause = f"{excerpt(rows[-1])} sums up the table and is no point; delete it"
         raise FileError(path, cause, line_numbers[-1])
-    _warn_of_doubtful_lines(table, comments)
+    _warn_of_doubtful_comments(table, comments)
+    if names is None and not (choice.in_order or choice.assigned):
+        warn_of_row_numbers(table, choice.option)
     return table
 
 
@@ -126,8 +142,8 @@ def _find_first_row(
     if len(rows) == 1:
         raise FileError(path, f"no rows of numbers follow {excerpt(rows[0])}", line_numbers[0])
     cause = (
-        f"found no table of numbers in lines such as {excerpt(rows[-1])}; the formats are tables "
-        "of text, PQR, XYZ, MSMS vertices, .npy, .npz, and tipsy or Gadget snapshots"
+        f"found no table of numbers in lines such as {excerpt(rows[-1])}; 'dafmm solve --help' "
+        "lists the other formats"
     )
     raise FileError(path, cause, line_numbers[-1])
 
@@ -167,11 +183,8 @@ def _skip_count(path: str, rows: list[str], line_numbers: list[int], count_line:
     return start
 
 
-def _warn_of_doubtful_lines(table: TextTable, comments: list[Line]) -> None:
+def _warn_of_doubtful_comments(table: TextTable, comments: list[Line]) -> None:
     first = split_cells(table.rows[0], table.delimiter)
-    if table.names is None and table.delimiter == "," and first == ["0", "1", "2", "3"]:
-        cause = "read '0,1,2,3' as a point; delete the line if it is the header that pandas wrote"
-        warn(table.path, cause, table.line_numbers[0])
     # Where rows begin with a label, one such as "#7" cannot be told from a comment.
     if not is_number(first[0]):
         for line in comments:

@@ -8,16 +8,23 @@ from functools import partial
 
 import numpy as np
 
-from .names import POSITION, is_role, role_of
-from .table import FileError, Table
+from ..cells import cell_of
+from ..names import POSITION, is_role, role_of
+from ..table import WHOLE, About, FileError, Share, Table
+from .foreign import SPREADSHEET
+
+NPY_MAGIC = b"\x93NUMPY"
 
 Column = Callable[[], np.ndarray]  # fetched on demand, so that an unused array can do no harm
 
 
 class ArrayTable(Table):
-    def __init__(self, path: str, columns: Sequence[Column], names: list[str] | None) -> None:
-        self.path, self.names, self.width = path, names, len(columns)
+    def __init__(
+        self, path: str, about: About, columns: Sequence[Column], names: list[str] | None
+    ) -> None:
+        self.path, self.about, self.names, self.width = path, about, names, len(columns)
         self._columns = columns
+        self.rows = slice(0, None)  # those that it delivers
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         arrays = [self._columns[column]() for column in columns]
@@ -34,23 +41,35 @@ class ArrayTable(Table):
         if not len(arrays[0]):
             raise FileError(self.path, "the file has no rows")
         with np.errstate(over="ignore"):  # a long double out of range is reported as infinite
-            return np.stack(arrays, axis=1, dtype=np.float64)
+            return np.stack([array[self.rows] for array in arrays], axis=1, dtype=np.float64)
 
     def labels(self, column: int) -> list[str]:
-        return self._columns[column]().astype(str).tolist()
+        return self._columns[column]()[self.rows].astype(str).tolist()
 
     def error_at(self, row: int, cause: str) -> FileError:
-        return FileError(self.path, f"at index {row}, {cause}")
+        return FileError(self.path, f"at index {self.rows.start + row}, {cause}")
 
 
 def read_npy(path: str, content: bytes) -> ArrayTable:
     with _reported(path):
-        return _from_one_array(path, np.load(io.BytesIO(content), allow_pickle=False))
+        array = np.load(io.BytesIO(content), allow_pickle=False)
+    return _from_one_array(path, About(".npy"), array)
+
+
+def map_npy(path: str, share: Share = WHOLE) -> ArrayTable:
+    """Only the rows of the share ever come into memory."""
+    with _reported(path):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    table = _from_one_array(path, About(".npy"), array)
+    table.rows = share.of(len(array))
+    return table
 
 
 def read_npz(path: str, content: bytes) -> ArrayTable:
     arrays: dict[str, np.ndarray | FileError] = {}
     with _reported(path), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
+            raise SPREADSHEET.refusal(path)
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         for member in members:
             name = member.removesuffix(".npy")
@@ -60,15 +79,23 @@ def read_npz(path: str, content: bytes) -> ArrayTable:
             except FileError as error:
                 arrays[name] = error
     if not arrays:
-        cause = "a zip archive without NumPy arrays; if it is a spreadsheet, save it as CSV"
-        raise FileError(path, cause)
+        raise FileError(path, "a zip archive without NumPy arrays; unpack it first")
+    about = About(".npz", _cell_among(arrays))
     if len(arrays) == 1:
         ((name, array),) = arrays.items()
         if isinstance(array, FileError):
             raise array
         if not (is_role(name) or (is_role(name + "_x") and array.shape[1:] == (3,))):
-            return _from_one_array(path, array)
-    return _from_named_arrays(path, arrays)
+            return _from_one_array(path, about, array)
+    return from_named_arrays(path, about, arrays)
+
+
+def _cell_among(arrays: Mapping[str, np.ndarray | FileError]) -> np.ndarray | None:
+    for name, array in arrays.items():
+        is_numeric = isinstance(array, np.ndarray) and array.dtype.kind in "fiu"
+        if is_numeric and name.lower() in ("cell", "box", "boxsize", "box_size", "period"):
+            return cell_of(np.asarray(array))
+    return None
 
 
 @contextmanager
@@ -78,26 +105,28 @@ def _reported(path: str, what: str = "the file") -> Iterator[None]:
     except FileError:
         raise
     except Exception as error:  # damage surfaces from zipfile, zlib, ast and NumPy alike
-        if "allow_pickle" in str(error):
+        if "allow_pickle" in str(error) or "Python objects" in str(error):
             cause = f"{what} holds Python objects, which are never unpickled; save plain numbers"
         else:
             cause = f"{what} is damaged or cut short ({error})"
         raise FileError(path, cause) from None
 
 
-def _from_one_array(path: str, array: np.ndarray) -> ArrayTable:
+def _from_one_array(path: str, about: About, array: np.ndarray) -> ArrayTable:
     if array.dtype.names and array.ndim == 1:
-        return _from_named_arrays(path, {name: array[name] for name in array.dtype.names})
+        return from_named_arrays(path, about, {name: array[name] for name in array.dtype.names})
     if array.ndim not in (1, 2):
         raise FileError(path, f"expected one row a point, but the array has shape {array.shape}")
     if array.ndim == 2 and array.shape[0] in (3, 4) and array.shape[1] > 16:
         cause = f"expected one row a point, but the array has shape {array.shape}; transpose it"
         raise FileError(path, cause)
     columns = array.T if array.ndim == 2 else [array]
-    return ArrayTable(path, [partial(np.asarray, column) for column in columns], None)
+    return ArrayTable(path, about, [partial(np.asarray, column) for column in columns], None)
 
 
-def _from_named_arrays(path: str, arrays: Mapping[str, np.ndarray | FileError]) -> ArrayTable:
+def from_named_arrays(
+    path: str, about: About, arrays: Mapping[str, np.ndarray | FileError]
+) -> ArrayTable:
     """An (N,) array is a column, and an (N, 3) array `v` is the columns v_x, v_y and v_z."""
     columns: dict[str, Column] = {}
     for name, array in arrays.items():
@@ -108,7 +137,7 @@ def _from_named_arrays(path: str, arrays: Mapping[str, np.ndarray | FileError]) 
                 columns[f"{name}_{axis}"] = partial(_component, path, name, array, index)
         else:
             columns[name] = partial(_component, path, name, array, None)
-    return ArrayTable(path, list(columns.values()), list(columns))
+    return ArrayTable(path, about, list(columns.values()), list(columns))
 
 
 def _component(path: str, name: str, array: np.ndarray | FileError, axis: int | None) -> np.ndarray:

@@ -1,0 +1,47 @@
+"""What mpiexec or srun says it has started, which is known before MPI starts."""
+
+import os
+import warnings
+
+# The variables for a rank and for their number. Within a SLURM job mpiexec starts its helpers
+# through srun, so its own word comes first.
+_MPIEXEC = [("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE")]
+_SRUN = ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")  # SLURM_NTASKS is set without srun too
+
+
+def launched_rank() -> int:
+    return _launched()[0]
+
+
+def launched_size() -> int:
+    return _launched()[1]
+
+
+def check_started_alone() -> None:
+    """MPI sees one rank. That is a fault if more were started, as each would do the whole job."""
+    size = launched_size()
+    if size > 1 and size == _number(_SRUN[1]):
+        raise ValueError(
+            f"srun started {size} tasks, but MPI sees one: this MPI library does not speak srun's "
+            "launch interface. Name one that 'srun --mpi=list' offers, as in 'srun --mpi=pmix' for "
+            "Open MPI or 'srun --mpi=pmi2' for MPICH, or start the job with mpiexec"
+        )
+    if size > 1:
+        raise ValueError(
+            f"mpiexec started {size} ranks, but MPI sees one: mpiexec and mpi4py belong to "
+            "different MPI libraries"
+        )
+    is_launched = any(_number(size_name) for _, size_name in (*_MPIEXEC, _SRUN))
+    if (granted := _number("SLURM_NTASKS")) > 1 and not is_launched:
+        cause = f"this SLURM job has {granted} tasks, but uses one; start it with srun or mpiexec"
+        warnings.warn(cause, stacklevel=1)
+
+
+def _launched() -> tuple[int, int]:
+    found = ((_number(rank), _number(size)) for rank, size in (*_MPIEXEC, _SRUN))
+    return next(((rank, size) for rank, size in found if size), (0, 1))
+
+
+def _number(variable: str) -> int:
+    value = os.environ.get(variable, "")
+    return int(value) if value.isdecimal() else 0

@@ -1,0 +1,66 @@
+"""What PDB, PDBQT and PQR files share: atom records, models and the crystal's cell."""
+
+import re
+from dataclasses import dataclass
+
+from ..cells import cell_of
+from ..numerals import NUMBER, parse_numbers
+from ..table import About, FileError
+from ..units import ANGSTROM
+from .file import File
+
+ATOM_RECORD = re.compile(r"\s*(?:ATOM|HETATM)(?![A-Z])", re.IGNORECASE)
+OTHER_RECORD = re.compile(
+    r"\s*(?:$|#|REMARK|TER|END|HEADER|TITLE|COMPND|SOURCE|KEYWDS|EXPDTA|AUTHOR|REVDAT|JRNL|DBREF"
+    r"|SEQ|MODRES|HET\b|HETNAM|HETSYN|FORMUL|HELIX|SHEET|TURN|SSBOND|LINK|CISPEP|SITE|CRYST1|ORIGX"
+    r"|SCALE|MTRIX|ANISOU|SIG|CONECT|MASTER|MODEL|NUMMDL|MDLTYP|OBSLTE|SPLIT|SPRSDE|CAVEAT|USER"
+    r"|ROOT|BRANCH|TORSDOF|BEGIN_RES)",
+    re.IGNORECASE,
+)
+_CRYSTAL = re.compile(rf"CRYST1((?:\s+{NUMBER}){{6}})(.{{0,12}})")
+
+
+def has_atom_records(file: File) -> bool:
+    """Whether the first line that is no other record is an atom with its serial number."""
+    first = next((line for line in file.lines if not OTHER_RECORD.match(line)), "")
+    return re.match(r"(?:ATOM|HETATM)\s*\d", first) is not None
+
+
+@dataclass(frozen=True)
+class Model:
+    atoms: list[int]  # the numbers of their lines
+    crystal: str  # the CRYST1 record that holds for it, or ""
+    among: int  # the file's models
+
+    def about(self, format_name: str) -> About:
+        cell, caveat = None, ""
+        if match := _CRYSTAL.match(self.crystal):
+            numbers, group = parse_numbers(match[1].split()), match[2].strip()
+            # Structures that are no crystals state a cube of side 1.
+            cell = None if (numbers[:3] == 1).all() else cell_of(numbers)
+            if group.replace(" ", "") not in ("", "P1", "P11", "1"):
+                caveat = f"the copies that its space group, {group}, would add are left out"
+        return About(format_name, cell, ANGSTROM, True, self.among, cell_caveat=caveat)
+
+
+def read_model(file: File, end_parts_models: bool) -> Model:
+    """END parts the frames of a PDB trajectory, but PQR files are joined to make complexes."""
+    boundary = re.compile(r"MODEL|END\s*$" if end_parts_models else "MODEL")
+    atoms, starts, opened = [], [0], None
+    for index, line in enumerate(file.lines):
+        if ATOM_RECORD.match(line):
+            if opened is not None:
+                starts.append(opened)
+            atoms.append(index)
+            opened = None
+        elif atoms and boundary.match(line):
+            opened = index
+    if not atoms:
+        raise FileError(file.path, "the file has no ATOM or HETATM records")
+    frame = file.cut(starts, "model")
+    own = [index + 1 for index in atoms if index in frame]
+    crystals = [index for index, line in enumerate(file.lines) if line.startswith("CRYST1")]
+    nearest = max(
+        (index for index in crystals if index < own[0]), default=min(crystals, default=None)
+    )
+    return Model(own, "" if nearest is None else file.lines[nearest], len(starts))
