@@ -39,7 +39,7 @@ def connect(
                 kinds, orders = judge_again(targets, sources, t, s, kind, rule)
                 rows = np.array([t, s, orders], np.int32)
                 for verdict in np.flatnonzero(np.bincount(kinds)).tolist():
-                    found[verdict].append(rows.compress(kinds == verdict, axis=1))
+                    found[Kind(verdict)].append(rows.compress(kinds == verdict, axis=1))
         t, s, _ = np.hstack(found[Kind.REFINE])
         del found[Kind.REFINE][1:]
         children = refine(targets, sources, t, s, rule)
