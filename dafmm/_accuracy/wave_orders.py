@@ -1,5 +1,6 @@
 """From the `Rule` of 1/r to one that is as accurate for exp(ikr) / r. See docs/kernels.md."""
 
+from dataclasses import replace
 from functools import lru_cache, partial
 from math import ceil, hypot, inf, log, pi, sqrt
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from dafmm._accuracy.orders import DIRECT_SUM
 from dafmm._accuracy.request import MAX_ORDER
-from dafmm._base.structures import Rule, Tree
+from dafmm._base.structures import Rule, Tree, ranges
+from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.trees import Trees
 from dafmm._fmm.work import m2l_cost
 from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
+from dafmm.backends._reference.tree import length
 from dafmm.backends._waves.bessel import bessel, hankel
 from dafmm.backends._waves.rule import COLUMNS, NO_ORDER, ROWS_PER_ROOT, WaveRule
 
@@ -22,7 +25,7 @@ LARGEST, MOST_DAMPED = 90.0, 25.0
 # A child's radius is seldom more than this many times its parent's.
 WIDER = 1.2
 # Sources this many screening lengths beyond the nearest are still treated as if they were those.
-RESERVE = 4
+RESERVE = 2
 SAMPLE = 32
 
 
@@ -33,33 +36,54 @@ def wave_rule(network: Network, trees: Trees, rule: Rule, k: complex) -> Rule:
     if rule is DIRECT_SUM:
         none = np.full((1, 1), NO_ORDER, np.int8)
         return WaveRule(**vars(rule), k=k, pair_orders=none, box_orders=none[0], cutoff=inf)
-    each = network.gather(np.array([_extent(trees.sources), _extent(trees.targets)]))
-    extents = each.max(axis=0)
-    diameter = hypot(*np.maximum(extents[:, :3].max(0) + extents[:, 3:6].max(0), 0))
+    extents = network.gather([_extent(trees.sources), _extent(trees.targets)]).max(axis=0)
+    upper, minus_lower, widest = extents[:, :3], extents[:, 3:6], extents[:, 6].max()
+    diameter = hypot(*np.maximum(upper.max(axis=0) + minus_lower.max(axis=0), 0))
     goal = _goal(rule)
     depth = cutoff = inf
-    if k.imag * diameter > 2 * RESERVE:
+    if k.imag * diameter > RESERVE + 1:
         depth = ceil(k.imag * _nearest(network, trees, k.imag, diameter)) + RESERVE
         # The goal is lenient, as few points are at their box's rim. What is dropped is all lost.
-        cutoff = (depth + 2 - 1.17 * log(goal)) / k.imag
-    across = (extents[:, :3] + extents[:, 3:6]).max(axis=1).min()
+        cutoff = (depth + 3 - 1.17 * log(goal)) / k.imag
+    across = (upper + minus_lower).max(axis=1).min()
     together(network, partial(_check_size, k, min(across, 2 * cutoff)))
 
-    # Pairs of boxes much larger than this do not fit in the cloud. Any that do are refined.
-    fitting = max(0.75 * diameter * rule.theta / (1 + 3 * rule.theta), 4 / abs(k))
-    limit = min(WIDER * fitting, LARGEST / abs(k), MOST_DAMPED / k.imag if k.imag else inf)
-    widest = extents[:, 6].max()
+    limit = min(LARGEST / abs(k), MOST_DAMPED / k.imag if k.imag else inf)
     rows = ceil(ROWS_PER_ROOT * sqrt(abs(k) * min(widest, limit))) + 1
     orders = _orders(k / abs(k), rows, rule.theta, rule.orders.tobytes(), goal, depth)
-    served = np.append(orders, np.full((1, orders.shape[1]), NO_ORDER, np.int8), axis=0)
-    box_orders = np.append(np.maximum.accumulate(orders.max(axis=1)), NO_ORDER).astype(np.int8)
-    if widest > limit:
-        served[int((rows - 1) / sqrt(WIDER)) + 1 :] = NO_ORDER
+    orders = np.vstack([orders, np.full_like(orders[0], NO_ORDER)])
+    # A box can have an expansion only if its children can.
+    of_children = orders[np.minimum(_wider(np.arange(rows + 1)), rows - (widest <= limit))]
     weight = rule.m2l_costs[0] / m2l_cost(np.array(0))
-    costs = weight * m2l_cost(np.arange(max(box_orders.max(), rule.order) + 1))
-    as_before = vars(rule) | {"m2l_costs": costs}
-    cutoff = cutoff if cutoff < diameter else inf
-    return WaveRule(**as_before, k=k, pair_orders=served, box_orders=box_orders, cutoff=cutoff)
+    return WaveRule(
+        **vars(rule) | {"m2l_costs": weight * m2l_cost(np.arange(MAX_ORDER + 1))},
+        k=k,
+        pair_orders=np.where(of_children == NO_ORDER, of_children, orders),
+        box_orders=np.append(np.maximum.accumulate(orders[:-1].max(axis=1)), orders[-1, 0]),
+        cutoff=cutoff if cutoff < diameter else inf,
+    )
+
+
+def trimmed(network: Network, geometry: Geometry) -> Geometry:
+    """With no expansions for boxes larger than any rank has a use for."""
+    rule = geometry.rule
+    if not isinstance(rule, WaveRule) or not rule.order:
+        return geometry
+    widest = 0.0
+    for targets, sources, lists in geometry.interactions():
+        for pairs in (lists.m2l, lists.p2l):
+            widest = targets.radius[np.diff(pairs.offsets) > 0].max(initial=widest)
+        for pairs in (lists.m2l, lists.m2p):
+            widest = sources.radius[pairs.sources].max(initial=widest)
+    box_orders = rule.box_orders.copy()
+    box_orders[_wider(rule.row(network.gather(widest).max())) + 1 :] = NO_ORDER
+    costs = rule.m2l_costs[: box_orders.max(initial=0) + 1]
+    return replace(geometry, rule=replace(rule, box_orders=box_orders, m2l_costs=costs))
+
+
+def _wider(row: np.ndarray) -> np.ndarray:
+    """The row of the widest child that a box of this row is likely to have."""
+    return np.ceil(row * sqrt(WIDER)).astype(int)
 
 
 def _extent(tree: Tree) -> np.ndarray:
@@ -91,15 +115,21 @@ def _nearest(network: Network, trees: Trees, damping: float, diameter: float) ->
     if points.size:
         own = points[:, ((np.arange(len(own)) + 0.5) / len(own) * points.shape[1]).astype(int)].T
     sample = network.gather(own)[trees.census.targets > 0].reshape(-1, 3)
-    leaves = sources.leaves[sources.count[sources.leaves] > 0]
-    centre, radius = sources.centre[leaves].T, sources.radius[leaves]
-    nearest = [diameter]
-    for point in sample[:: max(1, len(sample) // SAMPLE)]:
-        within = np.sqrt(((centre - point[:, None]) ** 2).sum(axis=0)) + radius
-        nearest.append(within[within > 0].min(initial=diameter))
+    sample = sample[:: max(1, len(sample) // SAMPLE)]
+    nearest = [diameter, *(min(_distance_to(sources, point), diameter) for point in sample)]
     distances = network.gather(np.array(nearest)).min(axis=0)
     mean_square = np.exp(-2 * damping * (distances - distances.min())).mean()
     return distances.min() - log(mean_square) / (2 * damping)
+
+
+def _distance_to(tree: Tree, point: np.ndarray) -> float:
+    """To the nearest point apart from it, in the few leaves that are likeliest to hold that."""
+    leaves = tree.leaves[tree.count[tree.leaves] > 0]
+    apart = length(tree.centre.take(leaves, axis=0) - point)
+    chosen = leaves[np.argpartition(apart, 4)[:4]] if len(leaves) > 4 else leaves
+    inside, _ = ranges(tree.start[chosen], np.minimum(tree.count[chosen], 256))
+    distances = length(tree.points[:, inside].T - point)
+    return distances[distances > 0].min(initial=inf)
 
 
 @lru_cache(maxsize=16)

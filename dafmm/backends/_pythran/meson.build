@@ -49,6 +49,8 @@ else
   # P2P's sums may be taken lane by lane, and its loops specialised for their flags.
   reordered = ['-fassociative-math', '-fno-signed-zeros']
   reordered += cpp.get_supported_arguments('--param=max-unswitch-insns=1000')
+  # A loop over many rows of one array is vectorised only after a test that they lie apart.
+  many_rows = cpp.get_supported_arguments('--param=vect-max-version-for-alias-checks=100')
   # A kernel that works `in_lanes` imports far_field/unrolled, which depends on the vectors' width.
   kernels = {
     'far_field/translations': {'flags': fused, 'in_lanes': true},
@@ -56,7 +58,7 @@ else
     'far_field/expansions': {'flags': fused},
     'waves/wave_translations': {'flags': fused, 'in_lanes': true},
     'waves/wave_expansions': {'flags': fused},
-    'waves/wave_p2p': {'flags': fused + reordered},
+    'waves/wave_p2p': {'flags': fused + reordered + many_rows},
     'geometry/connectivity': {'flags': exact},
     'geometry/tree': {'flags': exact},
     'geometry/bound': {'flags': fused},

@@ -34,7 +34,7 @@ class WaveRule(Rule):
 
     def order_for(self, radius: np.ndarray, ratio: np.ndarray) -> np.ndarray:
         column = np.minimum(ratio * COLUMNS, self.pair_orders.shape[1] - 1).astype(int)
-        return self.pair_orders[self._row(radius), column]
+        return self.pair_orders[self.row(radius), column]
 
     def leaf_pairs(self, tree: Tree, highest: int) -> Pairs:
         """Each leaf that has an expansion, paired with itself."""
@@ -50,13 +50,13 @@ class WaveRule(Rule):
         return np.where(unused, NO_ORDER, np.maximum(orders, of_parent))
 
     def _tree_orders(self, tree: Tree, highest: int) -> np.ndarray:
-        orders = np.minimum(self.box_orders[self._row(tree.radius)], highest)
+        orders = np.minimum(self.box_orders[self.row(tree.radius)], highest)
         for depth in range(1, tree.depth + 1):
             # A child can be wider than its parent, and still needs an expansion if that has one.
             child = generation(depth)
             orders[child[(orders[child] == NO_ORDER) & (orders[(child - 1) // 2] >= 0)]] = highest
         return orders
 
-    def _row(self, radius: np.ndarray) -> np.ndarray:
+    def row(self, radius: np.ndarray) -> np.ndarray:
         rows = np.ceil(np.sqrt(abs(self.k) * ROWS_PER_ROOT**2 * radius))
         return np.minimum(rows, len(self.box_orders) - 1).astype(int)

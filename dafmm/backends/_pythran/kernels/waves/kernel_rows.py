@@ -15,7 +15,10 @@ THIRD = 3 * BLOCK
 IMAGINARY = 4 * BLOCK
 INVERSE = 8 * BLOCK
 STEPS = 9 * BLOCK
-KERNEL_ROWS = 10
+# The divider is slow, so it works for the next target while the polynomials of this one are summed.
+NEXT_DISTANCE = 10 * BLOCK
+NEXT_INVERSE = 11 * BLOCK
+KERNEL_ROWS = 12
 
 
 def even(t: float) -> float:
@@ -33,22 +36,28 @@ def odd(t: float) -> float:
     return 1 + t * (1 / 6 + t * (1 / 120 + t * middle))
 
 
+def look_ahead(target: tuple, block: np.ndarray, j: int, rows: int) -> None:
+    dx: float = target[0] - block[j]
+    dy: float = target[1] - block[BLOCK + j]
+    dz: float = target[2] - block[2 * BLOCK + j]
+    square: float = TINY + dx * dx + dy * dy + dz * dz
+    r: float = np.sqrt(square)
+    block[rows + NEXT_DISTANCE + j] = r
+    block[rows + NEXT_INVERSE + j] = 1 / r if square > TINY else 0.0
+
+
 def tabulate(
-    k: tuple, decays: np.ndarray, target: tuple, block: np.ndarray, size: int, rows: int
+    k: tuple, decays: np.ndarray, next_target: tuple, block: np.ndarray, size: int, rows: int
 ) -> None:
-    """g and D g. decays[i] is exp(-2i), and ends with zero."""
+    """g and D g of the target that was last looked ahead to. decays[i] is exp(-2i), or last 0."""
     k_re, k_im = k
-    x, y, z = target
     oscillates, fades = k_re != 0, k_im != 0
     turns_per_length: float = k_re / (2 * np.pi)
     all_steps: float = 0.0
     for j in range(size):
-        dx: float = x - block[j]
-        dy: float = y - block[BLOCK + j]
-        dz: float = z - block[2 * BLOCK + j]
-        square: float = TINY + dx * dx + dy * dy + dz * dz
-        r: float = np.sqrt(square)
-        over: float = 1 / r if square > TINY else 0.0
+        r: float = block[rows + NEXT_DISTANCE + j]
+        over: float = block[rows + NEXT_INVERSE + j]
+        look_ahead(next_target, block, j, rows)
         g: float = over
         if fades:
             # The polynomial takes what is left of the exponent after whole steps of 2.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..near_field.block import BLOCK, STRENGTHS
 from ..near_field.tiles import sum_tiles
-from .kernel_rows import IMAGINARY, INVERSE, KERNEL_ROWS, tabulate, tabulate_higher
+from .kernel_rows import IMAGINARY, INVERSE, KERNEL_ROWS, look_ahead, tabulate, tabulate_higher
 from .weighing import weigh_charges, weigh_complex_charges, weigh_dipoles, weigh_hessian
 
 
@@ -46,14 +46,19 @@ def meet(
     kernel: int = reactions + sets * components * BLOCK
     parts: int = 2 if k[0] != 0 else 1
     higher: bool = (rows > 1) | (components > 4)
+    ahead = (points[first], points[n + first], points[2 * n + first])
+    for j in range(size):
+        look_ahead(ahead, block, j, kernel)
     for i in range(first, last):
-        target = (points[i], points[n + i], points[2 * n + i])
-        tabulate(k, decays, target, block, size, kernel)
+        target, following = ahead, min(i + 1, last - 1)
+        ahead = (points[following], points[n + following], points[2 * n + following])
+        tabulate(k, decays, ahead, block, size, kernel)
         at: int = (i - first) * sets * components
         if (parts == 2) & (sets == 2) & (not higher):
             own = (strengths[i], strengths[n + i]) if mutual else (0.0, 0.0)
-            places, flags = (kernel, STRENGTHS * BLOCK, reactions), (mutual, components > 1)
-            found = weigh_complex_charges(target, own, places, flags, block, size)
+            found = weigh_complex_charges(
+                target, own, kernel, (mutual, components > 1), block, size
+            )
             for row in range(components):
                 sums[at + row] += found[row]
                 sums[at + components + row] += found[4 + row]

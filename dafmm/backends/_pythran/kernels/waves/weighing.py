@@ -7,7 +7,7 @@ the flags (mutual, gradient).
 
 import numpy as np
 
-from ..near_field.block import BLOCK
+from ..near_field.block import BLOCK, STRENGTHS
 from .kernel_rows import FIRST, IMAGINARY, SECOND, THIRD
 
 
@@ -36,12 +36,12 @@ def weigh_charges(
 
 
 def weigh_complex_charges(
-    target: tuple, own: tuple, places: tuple, flags: tuple, block: np.ndarray, size: int
+    target: tuple, own: tuple, kernel: int, flags: tuple, block: np.ndarray, size: int
 ) -> tuple:
     """The commonest case in one loop: one set, whose imaginary rows follow its real ones."""
     x, y, z = target
     own_re, own_im = own
-    kernel, given, reactions = places
+    given, reactions = STRENGTHS * BLOCK, (STRENGTHS + 2) * BLOCK
     mutual, gradient = flags
     u = gx = gy = gz = v = hx = hy = hz = 0.0
     for j in range(size):
