@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
+from math import inf
 
 import numpy as np
 
@@ -23,11 +24,14 @@ class Peer:
     positive: bool = False
 
 
-def fmm3dpy(eps: float, points: np.ndarray, charges: np.ndarray) -> tuple[float, dict]:
-    from fmm3dpy import lfmm3d
+def fmm3dpy(
+    eps: float, points: np.ndarray, charges: np.ndarray, wavenumber: float = 0.0
+) -> tuple[float, dict]:
+    from fmm3dpy import hfmm3d, lfmm3d
 
+    fmm = partial(hfmm3d, zk=complex(wavenumber)) if wavenumber else lfmm3d
     started = time.perf_counter()
-    out = lfmm3d(eps=eps, sources=points.T, charges=charges, pg=2)
+    out = fmm(eps=eps, sources=points.T, charges=charges, pg=2)
     elapsed = time.perf_counter() - started
     return elapsed, {"potential": 4 * np.pi * out.pot, "gradient": 4 * np.pi * out.grad.T}
 
@@ -42,27 +46,44 @@ def pytreegrav(group_size: int, points: np.ndarray, masses: np.ndarray) -> tuple
     return time.perf_counter() - started, {"gradient": gradient}
 
 
-def exafmm(order: int, leaf: int, points: np.ndarray, charges: np.ndarray) -> tuple[float, dict]:
-    from exafmm import laplace
+def exafmm(
+    order: int,
+    leaf: int,
+    points: np.ndarray,
+    charges: np.ndarray,
+    wavenumber: float = 0.0,
+    screening: float = 0.0,
+) -> tuple[float, dict]:
+    from exafmm import helmholtz, laplace, modified_helmholtz
+
+    module, make = laplace, partial(laplace.LaplaceFmm, order, leaf)
+    if wavenumber:
+        module, make = helmholtz, partial(helmholtz.HelmholtzFmm, order, leaf, wavenumber)
+    elif screening:
+        module = modified_helmholtz
+        make = partial(module.ModifiedHelmholtzFmm, order, leaf, screening)
 
     def set_up(fmm: object, rows: np.ndarray | slice) -> tuple[float, object]:
         started = time.perf_counter()
-        sources = laplace.init_sources(points[rows], charges[rows])
-        tree = laplace.setup(sources, laplace.init_targets(points[rows]), fmm)
+        sources = module.init_sources(points[rows], charges[rows])
+        tree = module.setup(sources, module.init_targets(points[rows]), fmm)
         return time.perf_counter() - started, tree
 
     with tempfile.TemporaryDirectory() as folder:
-        new = partial(laplace.LaplaceFmm, order, leaf, os.path.join(folder, "operators"))
+        new = partial(make, os.path.join(folder, "operators"))
         # Its setup also computes or loads the operators. The six outermost points have the same
-        # operators and no tree to speak of, so their setup gives the time to leave out.
-        outermost = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])
-        set_up(new(), outermost)
-        operators, _ = set_up(new(), outermost)
+        # operators and no tree to speak of, so their setup gives the time to leave out. With a
+        # wavenumber or screening the operators depend on the tree, and all of it is left out.
+        operators = inf
+        if module is laplace:
+            outermost = np.concatenate([points.argmin(axis=0), points.argmax(axis=0)])
+            set_up(new(), outermost)
+            operators, _ = set_up(new(), outermost)
         fmm = new()
         elapsed, tree = set_up(fmm, slice(None))
-    started = time.perf_counter()
-    values = 4 * np.pi * laplace.evaluate(tree, fmm)
-    elapsed = max(elapsed - operators, 0) + time.perf_counter() - started
+        started = time.perf_counter()
+        values = 4 * np.pi * module.evaluate(tree, fmm)
+        elapsed = max(elapsed - operators, 0) + time.perf_counter() - started
     return elapsed, {"potential": values[:, 0], "gradient": values[:, 1:]}
 
 

@@ -21,6 +21,7 @@ import dafmm
 
 TOLERANCES = [10 ** (-fifths / 5) for fifths in range(5, 71)]
 SHAPES = ("cube", "plummer", "shell")
+COLUMNS = ["peer", "points", "its seconds (error)", "dafmm's", "at tol", "times faster", "goal"]
 MARKERS = {"exafmm-t": "s", "fmm3dpy": "^", "pytreegrav": "D"}
 
 # A peer is timed again, in turn with dafmm, until it has had this long or this many turns.
@@ -36,16 +37,28 @@ class Race:
     time: float
     error: float
 
+    def row(self, points: str) -> list:
+        return [
+            f"{self.peer.code}, {self.peer.setting}",
+            points,
+            f"{self.peer_time:.3g} ({self.peer_error:.0e})",
+            f"{self.time:.3g} ({self.error:.0e})",
+            f"{self.tol:.0e}",
+            f"**{self.peer_time / self.time:.1f}**",
+            self.peer.goal,
+        ]
+
 
 class Course:
     """One problem, and dafmm's errors on it."""
 
-    def __init__(self, points: np.ndarray, charges: np.ndarray) -> None:
-        self.arrays, self.truth = (points, charges), Truth(points, charges)
+    def __init__(self, points: np.ndarray, charges: np.ndarray, **kernel: float) -> None:
+        self.arrays, self.truth = (points, charges), Truth(points, charges, **kernel)
+        self._kernel = kernel
         self._errors: dict[float, dict[str, float]] = {}
 
     def solve(self, tol: float) -> dafmm.Result:
-        return dafmm.solve(*self.arrays, tol=tol, backend="pythran", threads=1)
+        return dafmm.solve(*self.arrays, tol=tol, backend="pythran", threads=1, **self._kernel)
 
     def errors(self, tol: float) -> dict[str, float]:
         if tol not in self._errors:
@@ -83,15 +96,7 @@ def rows(shape: str, course: Course, peers: list[Peer], axes: plt.Axes) -> Itera
         colour = f"C{1 + list(MARKERS).index(peer.code)}"
         label = peer.code + (" (masses, gradient)" if peer.positive else "")
         axes.plot(race.peer_error, race.peer_time, MARKERS[peer.code], color=colour, label=label)
-        yield [
-            f"{peer.code}, {peer.setting}",
-            shape,
-            f"{race.peer_time:.3g} ({race.peer_error:.0e})",
-            f"{race.time:.3g} ({race.error:.0e})",
-            f"{race.tol:.0e}",
-            f"**{race.peer_time / race.time:.1f}**",
-            peer.goal,
-        ]
+        yield race.row(shape)
     tolerances = TOLERANCES[:60:5]
     times = median_times({tol: partial(course.solve, tol) for tol in tolerances}, 3)
     errors = [max(course.errors(tol).values()) for tol in tolerances]
@@ -117,7 +122,7 @@ def main() -> None:
 
     figure, panels = plt.subplots(1, 3, figsize=(10, 3.5), sharey=True, layout="constrained")
     print_table(
-        ["peer", "points", "its seconds (error)", "dafmm's", "at tol", "times faster", "goal"],
+        COLUMNS,
         (
             row
             for shape, axes in zip(SHAPES, panels, strict=True)

@@ -26,20 +26,25 @@ def relative_error(got, expected):
     return float(difference / (np.sqrt((np.abs(expected) ** 2).sum()) or 1))
 
 
-def exact(sources, charges, targets=None, dipoles=None, softening=None, rows=None):
-    """Potential, gradient and Hessian of one set of charges, at all targets or at `rows`."""
+def exact(sources, charges, targets=None, dipoles=None, softening=None, rows=None, k=0):
+    """Potential, gradient and Hessian of one set of charges, at all targets or at `rows`.
+
+    With `k` the kernel is exp(ikr) / r.
+    """
     y = np.asarray(sources, np.longdouble).reshape(-1, 3)
     x = y if targets is None else np.asarray(targets, np.longdouble).reshape(-1, 3)
     q = np.broadcast_to(0.0 if charges is None else charges, len(y))
     h = np.broadcast_to(np.asarray(0 if softening is None else softening, np.longdouble), len(y))
     rows = np.arange(len(x)) if rows is None else np.asarray(rows)
     kind = np.result_type(q, np.asarray(0.0 if dipoles is None else dipoles), np.longdouble)
+    kind = np.clongdouble if k else kind
     outputs = [np.zeros((len(rows), *shape), kind) for shape in [(), (3,), (3, 3)]]
     step = max(1, 100_000 // max(1, len(y)))
     for first in range(0, len(rows), step):
         block = rows[first : first + step]
         d = x[block, None] - y
         g = _radial(d, np.maximum(h, h[block, None]) if targets is None else h)
+        g = _waved(g, d, k) if k else g
         along, across, outer = q * g[0], q * g[1], q * g[2]
         gradient, hessian = 0, 0
         if dipoles is not None:
@@ -57,6 +62,14 @@ def exact(sources, charges, targets=None, dipoles=None, softening=None, rows=Non
             + across.sum(axis=1)[:, None, None] * np.eye(3)
         )
     return tuple(outputs)
+
+
+def _waved(g, d, k):
+    """From the radial derivatives of 1/r, those of exp(ikr) / r."""
+    z = np.clongdouble(1j * k) * np.sqrt((d * d).sum(axis=-1))
+    factors = [1, 1 - z, 1 - z + z * z / 3, 1 - z + 2 * z * z / 5 - z * z * z / 15]
+    wave = np.exp(z)
+    return [plain * factor * wave for plain, factor in zip(g, factors, strict=True)]
 
 
 def _radial(d, h):

@@ -35,7 +35,7 @@ def lists_are_the_reference_s(stages, scene):
 
 def numbers_are_the_reference_s(stages, scene):
     scene, results = _reference_results(scene)
-    for name, got in _run_operators(stages, scene, scene.sets).items():
+    for name, got in run_operators(stages, scene, scene.sets).items():
         if name in ("l2p", "m2p", "p2p"):
             expected, times = results[name][: scene.sets], TIMES[: scene.components]
             sizes = np.array([abs(results[name][:, times == k]).max(axis=(0, 1)) for k in times])
@@ -47,10 +47,10 @@ def numbers_are_the_reference_s(stages, scene):
 
 @lru_cache(maxsize=64)
 def _reference_results(scene):
-    return scene, _run_operators(REFERENCE, scene, scene.sets + SPARE_SETS)
+    return scene, run_operators(REFERENCE, scene, scene.sets + SPARE_SETS)
 
 
-def _run_operators(stages, scene, sets):
+def run_operators(stages, scene, sets):
     (targets, sources), lists = scene.trees, scene.lists
     terms = (scene.order + 1) ** 2
 

@@ -1,0 +1,1 @@
+"""What the kernel exp(ikr) / r must satisfy: its operators, whole solves, and scattering."""
