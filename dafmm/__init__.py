@@ -11,7 +11,7 @@ from dafmm._result import Result
 from dafmm._verify.judge import verify
 
 __all__ = ["Plan", "Result", "backends", "direct", "distributions", "mpi", "solve", "verify"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,8 @@ class Stats:
     error_estimate: float
     messages: Mapping[str, int]
     bytes: Mapping[str, int]
+    # (M,): each target's share of this rank's work. None in a result stored by version 0.1.
+    work: np.ndarray | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,10 +67,11 @@ class Result:
         arrays = {
             name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)
         }
+        targets = self.potential.shape[-1] if stats.work is None else len(stats.work)
         method = stats.parameters if stats.far_pairs else "direct sum"
         return "\n".join(
             [
-                f"dafmm.Result at {self.potential.shape[-1]:,} targets",
+                f"dafmm.Result at {targets:,} targets",
                 *(f"  {name:12}{_describe(array)}" for name, array in arrays.items()),
                 f"  {'method':12}{method}",
                 f"  {'backend':12}{stats.backend}, {sum(stats.seconds.values()):.3g} s",

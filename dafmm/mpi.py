@@ -5,6 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
+from dafmm._api.annotations import has_masked_entries
 from dafmm._api.inputs import as_numbers, as_points, refuse_unless
 from dafmm._ranks.agreement import fail, roll_call
 from dafmm._ranks.bisection import bisect
@@ -103,7 +104,7 @@ def _checked(points: Any, weights: Any) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _as_rows(array: Any, count: int, method: str) -> np.ndarray:
-    if np.ma.is_masked(array):
+    if has_masked_entries(array):
         raise ValueError("array has masked entries: move its data and its mask separately")
     try:
         rows = np.asarray(array)

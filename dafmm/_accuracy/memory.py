@@ -1,50 +1,45 @@
 """Refusing what cannot fit in memory, before any of it is allocated."""
 
-import os
-
 from dafmm._base.harmonics import terms
-from dafmm._base.structures import Rule
-from dafmm._fmm.geometry import Geometry
+from dafmm._base.machine import address_space, memory_in_use, memory_pool
+
+GB = 2**30
+# A need below this is not worth asking the system about.
+TRIFLE = 2**26
 
 
-def check_size(theta: float, rule: Rule, depth: int, count: int, most_points: int) -> None:
-    """Refuse a tree that cannot fit, before any of it is allocated."""
-    leaves = 2**depth
-    if leaves > max(8**6, 64 * most_points):
+def check_depth(depth: int, count: int, most_points: int) -> None:
+    if 2**depth > max(8**6, 64 * most_points):
         raise ValueError(
-            f"levels={depth // 3} asks for {leaves:,} leaves for {count:,} points: past levels=6 "
+            f"levels={depth // 3} asks for {2**depth:,} leaves for {count:,} points: past levels=6 "
             "there may be at most 64 leaves a point"
         )
-    filled = min(leaves, count)
+
+
+def tree_bytes(depth: int, count: int, theta: float) -> float:
+    """A tree with its points and its lists, at the most while they are built."""
+    filled = min(2**depth, count)
     partners = min(filled, 25 * (1 + 1 / max(theta, 1e-6)) ** 3)
-    needed = 2 * leaves * (150 + 16 * terms(rule.order)) + 12 * filled * partners
-    _check_memory(
-        needed,
-        f"{leaves:,} leaves at order {rule.order} and theta={theta:g}",
-        "use fewer levels, a larger leaf_size or theta, a lower order, or more ranks",
-    )
+    return 2 ** (depth + 1) * 150 + 12 * filled * partners + 64 * count
 
 
-def check_batch(geometry: Geometry, real_sets: int) -> None:
-    """Refuse sets whose expansions cannot fit together, on a tree that has room for one."""
-    boxes, order = len(geometry.sources) + len(geometry.targets), geometry.rule.order
-    _check_memory(
-        8 * boxes * real_sets * terms(order),
-        f"these sets of charges or dipoles, at order {order},",
-        "pass fewer sets a call (a complex one counts as two), or use fewer levels or more ranks",
-    )
+def expansion_bytes(boxes: int, order: int, real_sets: int) -> float:
+    return 8.0 * boxes * real_sets * terms(order)
 
 
-def _check_memory(needed: float, what: str, cure: str) -> None:
-    if needed > 2**30 and needed > _memory():
-        raise ValueError(
-            f"{what} need about {needed / 2**30:,.1f} GB, and this machine has "
-            f"{_memory() / 2**30:,.1f}: {cure}"
-        )
-
-
-def _memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return float("inf")
+def check_memory(needed: float, sharing: float, what: str, cure: str) -> None:
+    """The ranks that share this one's memory are taken to need `sharing` times as much in all."""
+    if needed * sharing < TRIFLE:
+        return
+    (_, pool), (mapped, resident) = memory_pool(), memory_in_use()
+    others = " with the other ranks on this node" if sharing > 1 else ""
+    for need, limit, used, whose in [
+        (needed * sharing, pool, resident * sharing, others),
+        (needed, address_space(), mapped, ""),
+    ]:
+        if need + used > limit:
+            left = f"{max(limit - used, 0) / GB:,.1f} of the {limit / GB:,.1f} GB of memory"
+            raise ValueError(
+                f"{what} need about {need / GB:,.1f} GB{whose}, and {left} allowed here are left: "
+                f"{cure}"
+            )

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from dafmm._accuracy.blueprint import Blueprint, neighbours, theta_for
-from dafmm._accuracy.memory import check_size
+from dafmm._accuracy.blueprint import Blueprint, choose, neighbours, theta_for
+from dafmm._accuracy.memory import check_depth, check_memory, expansion_bytes, tree_bytes
 from dafmm._accuracy.orders import make_rule
 from dafmm._accuracy.request import Request
 from dafmm._base.clock import stage
@@ -54,6 +54,14 @@ class Preparation:
             request.scheme, blueprint.theta, blueprint.eta, leaf_size, order, blueprint.lean
         )
 
+    def aimed_at(self, network: Network, tolerance: float, cloud: Cloud) -> "Preparation":
+        """For the same points and another tolerance. What autotuning has found is kept."""
+        census = self.geometry.trees.census
+        blueprint = choose(self.request, tolerance, cloud, census)
+        if self.request.autotune and not (blueprint.direct or self.blueprint.direct):
+            blueprint = replace(self.blueprint, tolerance=blueprint.tolerance)
+        return prepare(network, self.request, blueprint, cloud, census)
+
     def moved(self, network: Network, cloud: Cloud, census: Census) -> "Preparation":
         """For the same points at new places. The old pairs are judged again, and refined."""
         old, backend = self.geometry, self.request.backend
@@ -91,8 +99,18 @@ def _check_sizes(
     rule = make_rule(request, blueprint, dipoles)
     most_points = int(max(census.sources.max(), census.targets.max()))
     depths = (blueprint.source_depth, blueprint.target_depth)
-    for depth, count in zip(depths, cloud.counts, strict=True):
-        check_size(blueprint.theta, rule, depth, count, most_points)
+    sides = list(zip(depths, cloud.counts, strict=True))
+    for depth, count in sides:
+        check_depth(depth, count, most_points)
+    trees = sum(tree_bytes(*side, blueprint.theta) for side in sides[: 1 + census.separate])
+    expansions = expansion_bytes(sum(2 ** (depth + 1) for depth in depths), rule.order, 1)
+    check_memory(
+        trees + expansions,
+        census.sharing,
+        f"{max(cloud.counts):,} points in {2 ** max(depths):,} leaves, at order {rule.order} and "
+        f"theta={blueprint.theta:g},",
+        "use fewer levels, a larger leaf_size, theta or tol, a lower order, or more nodes",
+    )
 
 
 def _build_trees(

@@ -1,169 +1,143 @@
-"""Measuring the error of an evaluation against a direct sum at a few of its targets."""
+"""Choosing the few targets at which an evaluation is checked.
+
+Nearly all the error can sit in a few targets, so several kinds of suspicion each get their share:
+a large result, a large far field before it cancels, and a place at the rim of many boxes. A target
+is drawn for a suspicion if that, over the target's own luck, is among the highest on any rank
+(priority sampling). So the worst suspects are sure to be drawn, and suspicions that point the same
+way share their probes.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from dafmm._accuracy.orders import ALIKE, DIRECT_SUM, fixed_order_rule
-from dafmm._base.structures import Rule, Tree
-from dafmm._fmm.driver import Outcome
-from dafmm._fmm.geometry import root_pair
-from dafmm._fmm.sums import Sums
+from dafmm._accuracy.judged import Judged
+from dafmm._base.structures import Tree
 from dafmm._fmm.trees import Trees
-from dafmm._fmm.upward import NOTHING, Sources
 from dafmm._ranks.network import Network
-from dafmm.backends import Backend
 
-PROBES = 32
-PERIODIC_PROBES = 24
-CANDIDATES = 1024
-# A small problem gets more probes: as many as cost this many point pairs.
+# Probes for the rims, for each large result, and for each large far field.
+FOR_RIMS, FOR_RESULT, FOR_FAR_FIELD = 10, 8, 16
+# A small problem gets more: as many as cost about this many point pairs.
 LEAST_PAIRS = 1_000_000
-
-# The rows of each output in a field, and how many entries of the output each row stands for.
-OUTPUTS = {
-    "potential": (slice(0, 1), np.ones(1)),
-    "gradient": (slice(1, 4), np.ones(3)),
-    "hessian": (slice(4, 10), np.array([1.0, 2, 2, 1, 2, 1])),
-}
+CANDIDATES = 1024
+# Truncation errs this much at a box's centre, beside 1 at its rim.
+AT_CENTRE = 0.1
+# Multiples of this, less their whole parts, are spread evenly and in step with no lattice.
+GOLDEN = 0.6180339887498949
 
 
+@dataclass(frozen=True)
 class Probes:
-    """A sample of the targets of all ranks. Every rank sums its own sources at all of them."""
+    """A sample of the targets of all ranks."""
 
-    def __init__(self, backend: Backend, network: Network, trees: Trees) -> None:
-        self._backend, self._network, targets = backend, network, trees.targets
-        counts, source_counts = trees.census.targets, trees.census.sources
-        total = PERIODIC_PROBES
-        if trees.period is None:
-            total = max(PROBES, LEAST_PAIRS // max(source_counts.sum(), CANDIDATES))
-        share, ranks_stood_for = _share(total, counts, network.rank)
-        self.own, weights = _sample(targets, share)
-        weights *= ranks_stood_for
-        lengths = targets.softening[self.own] if targets.softening.size else np.zeros(len(self.own))
-        gathered = network.gather_objects(
-            np.vstack([targets.points[:, self.own], lengths, weights])
-        )
-        table = np.hstack(gathered)
-        self._points, self._weights = table[:3], table[4]
-        self._softening = table[3] if trees.census.softened else np.empty(0)
-
-    def reference(self, outcome: Outcome) -> np.ndarray:
-        """This rank's share of the true field at the probes, (K, components, probes)."""
-        geometry, components = outcome.geometry, outcome.field.shape[1]
-        lattice = geometry.trees.lattice
-        if lattice is None:
-            return self._sum(outcome, self._points, DIRECT_SUM, 0)
-        # An Ewald sum would cost far more than the solve. The near images are summed instead
-        # under a criterion so strict that the same multipoles give two more digits.
-        shifts = lattice.shifts
-        points = (self._points[:, None] - shifts.T[:, :, None]).reshape(3, -1)
-        order = geometry.rule.order
-        theta = min(geometry.rule.theta, 0.7) * 0.01 ** (1 / (order + 1))
-        rule = fixed_order_rule(theta, order, 0.25, ALIKE * (geometry.sources.fanout == 2))
-        depth = max(0, points.shape[1].bit_length() - 5)
-        near = self._sum(outcome, points, rule, depth)
-        field = near.reshape(len(near), components, len(shifts), -1).sum(axis=2)
-        if self._network.rank == 0 and outcome.far_images is not None:
-            tree = self._backend.build_tree(self._points.copy(), np.empty(0), 0, 1.0, False, 0.0)
-            far = Sums(self._backend, tree, len(near), order, components)
-            far.downward_pass(tree, outcome.far_images.disturbed())
-            field += far.field
-        return field
-
-    def _sum(
-        self,
-        outcome: Outcome,
-        points: np.ndarray,
-        rule: Rule,
-        depth: int,
-    ) -> np.ndarray:
-        backend, geometry, own = self._backend, outcome.geometry, outcome.sources
-        sources = geometry.sources.as_one_leaf() if rule is DIRECT_SUM else geometry.sources
-        classic = sources.fanout == 8
-        softening = np.resize(self._softening, points.shape[1] if self._softening.size else 0)
-        depth -= depth % 3 if classic else 0
-        tree = backend.build_tree(np.ascontiguousarray(points), softening, depth, 1.0, classic, 0.0)
-        lists = backend.connect(tree, sources, root_pair(tree), rule)
-        sums = Sums(backend, tree, len(own.strengths), rule.order, outcome.field.shape[1])
-        unbounded = Sources(sources, own.strengths, own.multipoles, NOTHING)
-        sums.add_multipoles(unbounded, lists)
-        sums.add_points(unbounded, lists)
-        if lists.m2l or lists.p2l:
-            sums.downward_pass(tree)
-        field = np.empty_like(sums.field)
-        field[:, :, tree.order] = sums.field
-        return field
-
-    def error(
-        self, field: np.ndarray, reference: np.ndarray, outputs: list[str], parts: int
-    ) -> float:
-        """The largest relative error among the sets and outputs. A set has `parts` real ones."""
-        ranks = self._network.gather_objects((field[:, :, self.own], reference, _norms(field)))
-        found = np.concatenate([rank[0] for rank in ranks], axis=2)
-        expected = np.sum([rank[1] for rank in ranks], axis=0)
-        root_weights = np.sqrt(self._weights)
-        errors = _norms((found - expected) * root_weights)
-        # The norm of all the results is far steadier than one estimated from the probes.
-        norms = np.hypot.reduce([rank[2] for rank in ranks], axis=0)
-        worst = 0.0
-        for output in outputs:
-            rows, repeats = OUTPUTS[output]
-            error, norm = (
-                np.hypot.reduce(
-                    (values[:, rows] * np.sqrt(repeats)).reshape(parts, -1, len(repeats)), axis=0
-                )
-                for values in (errors, norms)
-            )
-            error, norm = np.hypot.reduce(error, axis=1), np.hypot.reduce(norm, axis=1)
-            # At 1 no digit is right, and the norm of the results no longer tells the true one.
-            ratio = error[error > 0] / np.maximum(norm, error)[error > 0]
-            worst = max(worst, float(ratio.max(initial=0.0)))
-        return worst
+    points: np.ndarray  # (3, probes)
+    softening: np.ndarray  # (probes,), or empty
+    mine: np.ndarray  # which of the probes are this rank's targets
+    targets: np.ndarray  # which of its targets those are
+    weights: np.ndarray  # how many targets each of those stands for
+    units: np.ndarray  # for each judged part, a number of about the size of its norm
 
 
-def _share(total: int, counts: np.ndarray, rank: int) -> tuple[int, int]:
-    """A rank's number of probes, and how many ranks they stand for.
+def draw_probes(
+    network: Network, trees: Trees, field: np.ndarray, gross: np.ndarray, judged: list[Judged]
+) -> Probes:
+    tree, census = trees.targets, trees.census
+    far_fields = np.array([_far_field(gross, part) for part in judged])
+    pool, stands_for = _candidates(tree, field, far_fields, judged)
+    leaf = tree.leaves[np.searchsorted(tree.stop[tree.leaves], pool, side="right")]
+    boxes, exposure = _exposure(tree, leaf, tree.points[:, pool], 0.0)
+    at_pool = field[:, :, pool]
+    suspicions = np.sqrt(stands_for) * np.vstack(
+        [
+            exposure.mean(axis=0),
+            *(part.sizes(at_pool) for part in judged),
+            np.einsum("gn,jgn->jn", exposure, far_fields[:, boxes]),
+        ]
+    )
+    suspicions = np.nan_to_num(suspicions, nan=0.0, posinf=0.0)
+    counts = np.repeat([FOR_RIMS, FOR_RESULT, FOR_FAR_FIELD], [1, len(judged), len(judged)])
+    if trees.period is None:
+        counts *= max(1, LEAST_PAIRS // (32 * max(census.sources.sum(), CANDIDATES)))
 
-    A rank with too few targets to be due a probe gets one all the same, unless such ranks outnumber
-    the probes: then only some do, or the check would cost more with every rank.
-    """
-    due = total * counts / max(counts.sum(), 1)
-    if not 0 < due[rank] < 1:
-        return int(np.ceil(due[rank])), 1
-    small = (due > 0) & (due < 1)
-    stride = int(np.ceil(small.sum() / total))
-    return int(small[:rank].sum() % stride == 0), stride
+    first = census.targets[: network.rank].sum()
+    lengths = tree.softening[pool] if tree.softening.size else np.zeros(len(pool))
+    cards = np.column_stack([first + pool, tree.points[:, pool].T, lengths])
+    luck = (1 + network.rank * CANDIDATES + np.arange(len(pool))) * GOLDEN % 1
+    best = network.highest(_ranked(suspicions / np.sqrt(luck), cards, counts.max() + 1))
+    drawn = best[(np.arange(best.shape[1]) < counts[:, None]) & (best[:, :, 0] > 0)]
+    drawn = drawn[np.unique(drawn[:, 1], return_index=True)[1]]
+
+    numbers = drawn[:, 1].astype(int) - first
+    mine = np.flatnonzero((numbers >= 0) & (numbers < len(tree.order)))
+    own = np.searchsorted(pool, numbers[mine])
+    # The first priority that was not drawn tells what chance each target had.
+    bars = best[np.arange(len(best)), counts, :1]
+    chance = np.minimum(np.nanmax(suspicions[:, own] / bars, axis=0), 1) ** 2
+    units = best[1 : 1 + len(judged), 0, 0]
+    return Probes(
+        np.ascontiguousarray(drawn[:, 2:5].T),
+        drawn[:, 5].copy() if census.softened else np.empty(0),
+        mine,
+        pool[own],
+        stands_for[own] / chance,
+        np.where(units > 0, units, 1.0),
+    )
 
 
-def _norms(values: np.ndarray) -> np.ndarray:
-    """2-norms along the last axis, also where the squares leave the range of doubles."""
-    norms = np.sqrt(np.einsum("...i,...i->...", values, values))
-    extreme = (norms < 1e-140) | (norms > 1e140)
-    if extreme.any() and values.size:
-        norms[extreme] = np.hypot.reduce(values[extreme], axis=-1, initial=0.0)
-    return norms
+def _far_field(gross: np.ndarray, part: Judged) -> np.ndarray:
+    """For each box. Each derivative multiplies it by about the same inverse length."""
+    potential, gradient = gross[:, part.sets].sum(axis=1).T
+    return potential * (gradient / np.where(potential > 0, potential, 1)) ** part.derivatives
 
 
-def _sample(tree: Tree, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Some of a tree's points, and how many points each stands for.
-
-    Expansions are worst at the rim of a box, so points there are drawn more often.
-    """
-    count = tree.points.shape[1]
-    if count <= size or not size:
-        return np.arange(min(count, size)), np.ones(min(count, size))
-    pool = min(count, CANDIDATES)
-    # An irrational stride keeps the sample out of step with any lattice.
-    jitter = np.arange(pool) * 0.6180339887498949 % 1
-    candidates = ((np.arange(pool) + jitter) * (count / pool)).astype(int)
+def _candidates(
+    tree: Tree, field: np.ndarray, far_fields: np.ndarray, judged: list[Judged]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some of a tree's points, drawn on cheaper suspicions, and how many each stands for."""
+    count = len(tree.order)
+    if count <= CANDIDATES:
+        return np.arange(count), np.ones(count)
     leaves = tree.leaves
-    leaf = leaves[np.searchsorted(tree.stop[leaves], candidates, side="right")]
-    boxes = ((leaf + 1) >> np.arange(max(1, tree.depth - 2))[:, None]) - 1
-    offsets = (tree.points[:, candidates].T - tree.centre.take(boxes, axis=0)) / tree.scale[
-        boxes, None
-    ]
-    rim = np.einsum("gij,gij->gi", offsets, offsets) ** 2
-    exposure = (rim * rim * rim).sum(axis=0)
-    chance = exposure + 0.5 * exposure.mean() + 1e-9
+    boxes, exposure = _exposure(tree, leaves, tree.centre[leaves].T, tree.radius[leaves])
+    of_boxes = sum(far / (far.max() or 1) for far in far_fields)
+    of_leaves = np.einsum("gn,gn->n", exposure, np.take(of_boxes, boxes))
+    chance = _shares(np.repeat(of_leaves, tree.count[leaves])) + 1 / count
+    for part in judged:
+        chance += _shares(part.sizes(field), 1 / len(judged))
     running = np.cumsum(chance)
-    drawn = np.searchsorted(running, (np.arange(size) + 0.5) * (running[-1] / size))
-    return candidates[drawn], running[-1] / chance[drawn] * (count / pool / size)
+    step, strata = running[-1] / CANDIDATES, np.arange(CANDIDATES)
+    drawn = np.searchsorted(running[:-1], (strata + strata * GOLDEN % 1) * step)
+    pool, times = np.unique(drawn, return_counts=True)
+    return pool, times * step / chance[pool]
+
+
+def _shares(sizes: np.ndarray, total: float = 1.0) -> np.ndarray:
+    """Shares of `total` in proportion to the squares, in place."""
+    largest = sizes.max()
+    if not 1e-300 < largest < np.inf:
+        return np.zeros(len(sizes))
+    sizes *= 1 / largest
+    sizes *= sizes
+    sizes *= total / sizes.sum()
+    return sizes
+
+
+def _exposure(
+    tree: Tree, leaves: np.ndarray, places: np.ndarray, slack: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The boxes that hold each place, one a generation, and how badly each truncates there."""
+    boxes = ((leaves + 1) >> np.arange(tree.depth + 1)[:, None]) - 1
+    centres = np.ascontiguousarray(tree.centre.T)
+    squares = sum((x - centre.take(boxes)) ** 2 for x, centre in zip(places, centres, strict=True))
+    rim = np.minimum((np.sqrt(squares) + slack) / tree.scale.take(boxes), 1) ** 2
+    return boxes, AT_CENTRE + rim * rim * rim
+
+
+def _ranked(priorities: np.ndarray, cards: np.ndarray, length: int) -> np.ndarray:
+    """For each row of priorities, the highest beside their cards, padded with zeros."""
+    order = np.argsort(-priorities, axis=1)[:, :length]
+    lists = np.zeros((len(priorities), length, 1 + cards.shape[1]))
+    lists[:, : order.shape[1], 0] = np.take_along_axis(priorities, order, axis=1)
+    lists[:, : order.shape[1], 1:] = cards[order]
+    return lists

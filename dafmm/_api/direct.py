@@ -1,6 +1,8 @@
 """The sum taken pair by pair, which the FMM is checked against."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 from dafmm._accuracy.blueprint import all_direct
 from dafmm._accuracy.preparation import prepare
 from dafmm._api.entry import calling
-from dafmm._api.evaluation import evaluate
+from dafmm._api.evaluation import check_room, evaluate
 from dafmm._api.inputs import as_cloud
 from dafmm._api.keywords import as_request
 from dafmm._api.output import Output, check_finite
@@ -51,6 +53,7 @@ def direct(
             progress=progress,
         )
         cloud = as_cloud(sources, targets, softening, period)
+        request = replace(request, tol=inf)  # there is none to keep
         return Problem(request, cloud, as_strengths(charges, dipoles, cloud.counts[0]))
 
     with calling("direct", None, check) as (network, problem, census):
@@ -58,7 +61,8 @@ def direct(
             return _ewald_sum(problem.cloud.period, problem)
         request = problem.request
         prepared = prepare(network, request, all_direct(request), problem.cloud, census, True)
-        return evaluate(network, request, prepared, problem.strengths)
+        check_room(problem, prepared.geometry)
+        return evaluate(network, problem, prepared)
 
 
 def _ewald_sum(cell: Cell, problem: Problem) -> Result:
@@ -68,7 +72,7 @@ def _ewald_sum(cell: Cell, problem: Problem) -> Result:
     sites = places = Sites(cloud.sources, lengths)
     if cloud.targets is not None:
         places = Sites(cloud.targets, np.zeros(targets))
-    output = Output(request.outputs, strengths, np.arange(targets))
+    output = Output(problem, np.arange(targets))
     for batch in strengths.batches():
         sets = strengths.real_sets(batch, np.arange(sources))
         with stage("ewald"):
@@ -77,4 +81,4 @@ def _ewald_sum(cell: Cell, problem: Problem) -> Result:
         output.store(batch, field, None)
     parameters = Parameters("tight", 0.5, 1.0, max(sources, 1), 0)
     stats = Stats("numpy", parameters, dict(clock().seconds), 1, 0, sources * targets, 0.0, {}, {})
-    return output.result(stats, False)
+    return output.result(stats)

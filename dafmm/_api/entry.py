@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from dafmm._accuracy.request import Request
 from dafmm._api.problem import Problem, admit
 from dafmm._api.progress_bar import ProgressBar
 from dafmm._base.clock import Clock, clock, stage
-from dafmm._base.machine import available_threads
+from dafmm._base.machine import address_space, available_threads
 from dafmm._base.tasks import THREADS
 from dafmm._fmm.cloud import Census
 from dafmm._ranks.mpi_network import open_network
@@ -24,7 +25,12 @@ def calling(
 ) -> Iterator[tuple[Network, Problem, Census]]:
     """Run `check` on all ranks, and then the caller's block with its threads and its clock."""
     # Overflow is found in the results, and underflow is harmless.
-    with open_network(comm) as network, Clock(network.poll).running(), np.errstate(all="ignore"):
+    with (
+        open_network(comm) as network,
+        Clock(network.poll).running(),
+        np.errstate(all="ignore"),
+        _refusing_past_the_limit(),
+    ):
         with stage("input"):
             problem, census = admit(network, name, check)
         with _as_requested(problem.request, network):
@@ -36,6 +42,20 @@ def calling(
 
 def threads_for(request: Request, ranks: int) -> int:
     return request.threads or (available_threads() if ranks == 1 else 1)
+
+
+@contextmanager
+def _refusing_past_the_limit() -> Iterator[None]:
+    """The estimates of memory are rough. What slips past them ends in the same refusal."""
+    try:
+        yield
+    except MemoryError as error:
+        if (limit := address_space()) == inf:
+            raise
+        raise ValueError(
+            f"this problem needs more memory than the {limit / 2**30:,.1f} GB allowed here: use "
+            "fewer points or sets a call, a larger tol, or more nodes"
+        ) from error
 
 
 @contextmanager

@@ -4,11 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from dafmm._accuracy.memory import check_batch
+from dafmm._accuracy.check import check
+from dafmm._accuracy.judged import judged_outputs
+from dafmm._accuracy.memory import check_memory, expansion_bytes
 from dafmm._accuracy.preparation import Preparation
-from dafmm._accuracy.probes import Probes
 from dafmm._accuracy.request import Request
-from dafmm._api.output import Output, check_finite
+from dafmm._api.output import Output, check_finite, result_bytes
+from dafmm._api.problem import Problem
 from dafmm._api.strengths import Strengths
 from dafmm._base.clock import clock, stage
 from dafmm._fmm.driver import Outcome, sum_field
@@ -20,34 +22,41 @@ from dafmm._result import Parameters, Result, Stats
 Pass = tuple[Geometry, Strengths]
 
 
-def evaluate(
-    network: Network, request: Request, prepared: Preparation, strengths: Strengths
-) -> Result:
+def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Result:
+    request, strengths = problem.request, problem.strengths
     passes = _passes(network, prepared, strengths)
     geometry = passes[-1][0]  # that of the highest orders
-    if strengths.together > 1:
-        together(network, partial(check_batch, geometry, strengths.together))
-    output = Output(request.outputs, strengths, geometry.targets.order)
-    expands = network.total(
-        geometry.trees.period is not None or any(g.far_pairs for g, _ in passes)
-    )
+    output = Output(problem, geometry.targets.order)
     error = 0.0
     for batch in strengths.batches():
         clock().part = (batch.start / strengths.sets, batch.stop / strengths.sets)
         outcomes = [_sum(network, request, batch, *one) for one in passes]
-        field = _total([outcome.field for outcome in outcomes])
-        if expands:
-            error = max(error, _error(network, request, outcomes, field, strengths.parts))
-        bound = _total([outcome.bound for outcome in outcomes]) if request.error_bound else None
-        del outcomes
+        field, bound, batch_error = _checked(network, problem, batch, outcomes)
+        del outcomes  # the expansions make room for the results
         with stage("output"):
-            together(network, partial(check_finite, strengths.rescale(batch, field, 1)))
-            output.store(
-                batch, field, None if bound is None else strengths.rescale(batch, bound, 1)
-            )
+            output.store(batch, field, bound)
+        error = max(error, batch_error)
     parameters = prepared.parameters(geometry.rule.order)
-    stats = _stats(network, request, geometry, parameters, error)
-    return output.result(stats, request.error_bound)
+    return output.result(_stats(network, request, geometry, parameters, error))
+
+
+def check_room(problem: Problem, geometry: Geometry) -> None:
+    """Refuse strengths whose sums and results cannot fit in memory."""
+    request, strengths, (sources, targets) = (
+        problem.request,
+        problem.strengths,
+        geometry.trees.counts,
+    )
+    boxes, sets = len(geometry.sources) + len(geometry.targets), strengths.together
+    rows = (1 if strengths.dipoles is None else 4) * sources + request.components * targets
+    check_memory(
+        expansion_bytes(boxes, geometry.rule.order, sets)
+        + 8 * sets * rows
+        + result_bytes(problem, targets),
+        geometry.trees.census.sharing,
+        f"these sets of charges or dipoles, at order {geometry.rule.order},",
+        "pass fewer sets a call (a complex one counts as two), or use fewer levels or more nodes",
+    )
 
 
 def _passes(network: Network, prepared: Preparation, strengths: Strengths) -> list[Pass]:
@@ -68,13 +77,21 @@ def _sum(
     return sum_field(request.backend, network, geometry, sets, *outputs)
 
 
-def _error(
-    network: Network, request: Request, outcomes: list[Outcome], field: np.ndarray, parts: int
-) -> float:
+def _checked(
+    network: Network, problem: Problem, batch: slice, outcomes: list[Outcome]
+) -> tuple[np.ndarray, np.ndarray | None, float]:
+    """A batch's field and bound, at the caller's scale, and its relative error."""
+    request, strengths = problem.request, problem.strengths
+    field, bound = _total([outcome.field for outcome in outcomes]), None
+    judged = judged_outputs(request.outputs, batch.stop - batch.start)
     with stage("check"):
-        probes = Probes(request.backend, network, outcomes[0].geometry.trees)
-        reference = _total([probes.reference(outcome) for outcome in outcomes])
-        return probes.error(field, reference, request.outputs, parts)
+        verdict = check(request.backend, network, outcomes, field, judged, request.tol)
+    strengths.rescale(batch, field, 1)
+    if not np.isfinite(strengths.rescale(batch, np.full(len(field), verdict.largest), 1)).all():
+        together(network, partial(check_finite, field))
+    if request.error_bound:
+        bound = strengths.rescale(batch, _total([outcome.bound for outcome in outcomes]), 1)
+    return field, bound, verdict.error
 
 
 def _total(arrays: list) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dafmm._api.annotations import common_unit, has_masked_entries, has_true
 from dafmm._fmm.cloud import Cloud
 from dafmm._periodic.cell import Cell
 
@@ -17,8 +18,9 @@ FLATTEST = 1e-13
 
 def as_numbers(value: Any, name: str, complex_allowed: bool = False) -> np.ndarray:
     """A finite float64 or complex128 array. It may share the caller's memory."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+    if has_masked_entries(value):
         raise ValueError(f"{name} has masked entries: drop or fill them first")
+    common_unit({name: value})
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -58,30 +60,44 @@ def _entry(name: str, index: tuple[int, ...]) -> str:
 
 def as_points(value: Any, name: str) -> np.ndarray:
     """A checked copy of (N, 3) coordinates, as (3, N)."""
+    return as_shaped_points(value, name, any_shape=False)[0]
+
+
+def as_shaped_points(
+    value: Any, name: str, any_shape: bool = True
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    """A checked copy of (..., 3) coordinates, as (3, M), and their shape less the last axis."""
     array = as_numbers(value, name)
     if array.shape == (0,):
         array = array.reshape(0, 3)
-    if array.ndim != 2 or array.shape[1] != 3:
+    if array.shape[-1:] != (3,) or not (any_shape or array.ndim == 2):
         cure = ""
         if array.ndim == 2 and array.shape[0] == 3:
             cure = f": transpose it, as {name}.T"
         elif array.shape == (3,):
             cure = f": for a single point pass [{name}]"
-        raise ValueError(f"{name} must have shape (N, 3), not {array.shape}{cure}")
+        elif any_shape and array.shape[:1] == (3,):
+            cure = f": put the coordinates last, as np.stack({name}, axis=-1)"
+        wanted = "(N, 3) or (..., 3)" if any_shape else "(N, 3)"
+        raise ValueError(f"{name} must have shape {wanted}, not {array.shape}{cure}")
     if array.size and max(array.max(), -array.min()) > LONGEST:
         rule = f"must lie within {LONGEST:g} of the origin (use a larger unit of length)"
         refuse_unless(np.abs(array) <= LONGEST, array, name, rule)
-    return np.array(array.T, order="C")
+    return np.array(array.reshape(-1, 3).T, order="C"), array.shape[:-1]
 
 
-def as_cloud(sources: Any, targets: Any, softening: Any, period: Any) -> Cloud:
-    period = as_period(period)
-    points = [wrap(as_points(sources, "sources"), period)]
+def as_cloud(sources: Any, targets: Any, softening: Any, period: Any, unit: Any = None) -> Cloud:
+    """`unit` is that of a plan's earlier lengths."""
+    given = {"sources": sources, "targets": targets, "softening": softening, "period": period}
+    unit = common_unit(given, {"the plan's lengths": unit})
+    cell = as_period(period)
+    points = wrap(as_points(sources, "sources"), cell)
+    places, shape = None, points.shape[1:]
     if targets is not None:
-        points.append(wrap(as_points(targets, "targets"), period))
-    check_separation(*points)
-    lengths = as_softening(softening, points[0].shape[1], period)
-    return Cloud(points[0], None if targets is None else points[1], lengths, period)
+        places, shape = as_shaped_points(targets, "targets")
+        places = wrap(places, cell)
+    check_separation(*([points] if places is None else [points, places]))
+    return Cloud(points, places, as_softening(softening, points.shape[1], cell), cell, shape, unit)
 
 
 def unresolved(points: np.ndarray) -> np.ndarray:
@@ -112,6 +128,8 @@ def as_softening(value: Any, count: int, period: Cell | None) -> np.ndarray:
     if value is None:
         return np.empty(0)
     lengths = as_numbers(value, "softening")
+    if has_true(value):
+        raise TypeError("softening must be a length, not True: give the spline's support radius")
     if lengths.shape not in [(), (count,)]:
         raise ValueError(
             f"softening must be a length or have shape ({count},), not {lengths.shape}"
@@ -126,6 +144,11 @@ def as_period(value: Any) -> Cell | None:
     if value is None or isinstance(value, Cell):
         return value
     given = as_numbers(value, "period")
+    if has_true(value):
+        raise TypeError(
+            "period must give the cell's lengths or vectors, not True. For ASE's atoms that is "
+            "atoms.cell[atoms.pbc]"
+        )
     if given.shape == (0, 3):
         return None  # what `atoms.cell[atoms.pbc]` is for a molecule
     if given.shape in [(), (3,)]:

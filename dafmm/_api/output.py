@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dafmm._api.strengths import Strengths
+from dafmm._api.problem import Problem
 from dafmm._base.tasks import run
 from dafmm._result import Result, Stats
 
@@ -19,8 +19,9 @@ ROWS = {
 class Output:
     """The arrays of a result, filled a batch of sets at a time."""
 
-    def __init__(self, names: list[str], strengths: Strengths, order: np.ndarray) -> None:
-        self._strengths, self._order = strengths, order
+    def __init__(self, problem: Problem, order: np.ndarray) -> None:
+        strengths, names = problem.strengths, problem.request.outputs
+        self._problem, self._strengths, self._order = problem, strengths, order
         self._shape = (strengths.sets, len(order))
         kind = complex if strengths.is_complex else float
         self._arrays = {name: np.empty(self._shape + ROWS[name].shape, kind) for name in names}
@@ -52,14 +53,19 @@ class Output:
                 bound = np.hypot(*np.split(bound, 2))
             self._bound[batch, self._order] = bound
 
-    def result(self, stats: Stats, with_bound: bool) -> Result:
+    def result(self, stats: Stats) -> Result:
         arrays = dict(self._arrays)
-        if with_bound:
+        if self._problem.request.error_bound:
             arrays["error_bound"] = np.empty(self._shape) if self._bound is None else self._bound
-        if not self._strengths.has_set_axis:
-            arrays = {name: array[0] for name, array in arrays.items()}
+        shape = (self._strengths.sets,) * self._strengths.has_set_axis + self._problem.cloud.shape
+        arrays = {name: array.reshape(shape + array.shape[2:]) for name, array in arrays.items()}
         gradient, hessian, bound = map(arrays.get, ("gradient", "hessian", "error_bound"))
         return Result(arrays["potential"], gradient, hessian, bound, stats)
+
+
+def result_bytes(problem: Problem, targets: int) -> float:
+    entries = sum(ROWS[name].size for name in problem.request.outputs)
+    return 8.0 * problem.strengths.sets * problem.strengths.parts * entries * targets
 
 
 def check_finite(field: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Geometry that is built once and used many times."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,17 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dafmm import _plan
 from dafmm._accuracy.autotune import Tuner
-from dafmm._accuracy.blueprint import choose
+from dafmm._accuracy.blueprint import ROUNDING, choose
 from dafmm._accuracy.preparation import Preparation, prepare
 from dafmm._accuracy.request import Request
+from dafmm._api.annotations import common_unit
 from dafmm._api.entry import calling, threads_for
-from dafmm._api.evaluation import evaluate
-from dafmm._api.inputs import as_cloud, as_period, as_points, as_softening
+from dafmm._api.evaluation import check_room, evaluate
+from dafmm._api.inputs import as_cloud, as_period, as_shaped_points, as_softening
 from dafmm._api.keywords import as_request
 from dafmm._api.problem import NO_POINTS, Problem
 from dafmm._api.strengths import as_strengths
-from dafmm._fmm.cloud import Census
+from dafmm._api.tolerance import calibrate
+from dafmm._fmm.cloud import Census, Cloud
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.overlap import warn_of_overlap
 from dafmm._fmm.trees import Trees, in_callers_order
@@ -82,17 +86,17 @@ class Plan:
             )
             return Problem(request, as_cloud(sources, targets, softening, period))
 
-        self._comm = comm
+        self._comm, self._backend_name = comm, backend if isinstance(backend, str) else None
         with calling("Plan", comm, check) as (network, problem, census):
+            self._aim = _usual_aim(problem)
             self._start(network, problem, census)
-            self._remember(targets)
+            self._remember(problem.cloud, targets)
 
     def _start(
         self, network: Network, problem: Problem, census: Census, old: Preparation | None = None
     ) -> None:
         request, cloud = problem.request, problem.cloud
-        aim = request.tol / (1 if cloud.period is None else PERIODIC_MARGIN)
-        blueprint, sources = choose(request, aim, cloud, census), None
+        blueprint, sources = choose(request, self._aim, cloud, census), None
         if old is not None and not (blueprint.direct or old.blueprint.direct):
             blueprint = replace(
                 old.blueprint if request.autotune else blueprint,
@@ -100,6 +104,7 @@ class Plan:
                 target_depth=blueprint.target_depth,
                 crowd=blueprint.crowd,
                 separate=blueprint.separate,
+                tolerance=blueprint.tolerance,
             )
             sources = old.geometry.sources
         self._prepared = prepare(network, request, blueprint, cloud, census, False, sources)
@@ -118,16 +123,41 @@ class Plan:
 
     def _evaluate(self, network: Network, problem: Problem) -> Result:
         request = problem.request
-        result = evaluate(network, request, self._prepared, problem.strengths)
+        result = evaluate(network, problem, self._prepared)
         if self._tuner is not None:
             self._tuner.observe(self._geometry, result.stats.seconds)
         error = result.stats.error_estimate
         if request.order is None and error > max(request.tol, NOISE):
             network.warnings.append(
-                f"the estimated error {error:.1e} misses tol={request.tol:g}, as can happen when "
-                "the field nearly cancels: build the plan with a smaller tol, or use dafmm.solve"
+                f"the estimated error {error:.1e} misses tol={request.tol:g}: "
+                + (
+                    "rounding allows no better, as the field nearly cancels"
+                    if self._prepared.blueprint.tolerance <= ROUNDING
+                    else "these strengths need higher orders than a plan has by default, as when "
+                    "a few outweigh the rest or the field nearly cancels. Call plan.calibrate "
+                    "with them first"
+                )
             )
         return result
+
+    def calibrate(self, charges: ArrayLike | None, dipoles: ArrayLike | None = None) -> None:
+        """Raise or lower the orders until strengths like these keep `tol`. Moves keep them."""
+        old, trees = self._prepared, self._geometry.trees
+        with_strengths = self._with_strengths(old.request, charges, dipoles)
+
+        def check() -> Problem:
+            if old.request.order is not None:
+                raise ValueError("calibrate cannot change a fixed order: give the plan tol instead")
+            return with_strengths()
+
+        with calling("calibrate", self._comm, check) as (network, problem, _):
+            prepare_for = partial(old.aimed_at, network, cloud=trees.cloud())
+            self._aim, self._prepared = calibrate(
+                network,
+                problem,
+                lambda aim: old if aim == self._aim else prepare_for(aim),
+                self._aim,
+            )
 
     def move(
         self,
@@ -145,9 +175,10 @@ class Plan:
             targets = self._unwrapped_targets
             if targets is None:
                 targets = in_callers_order(trees.targets, trees.targets.points).T
+            targets = targets.reshape(*self._form.shape, 3)
 
         def check() -> Problem:
-            problem = self._with_points(sources, targets, _new_cell(trees, period))
+            problem = self._with_points(sources, targets, period)
             _check_same_points(trees, problem)
             return problem
 
@@ -156,37 +187,44 @@ class Plan:
             if self._tuner is not None:
                 prepared = self._tuner.improve(network, prepared, problem.cloud)
             self._prepared = prepared
-            self._remember(targets)
+            self._remember(problem.cloud, targets)
 
-    def _remember(self, targets: Any) -> None:
-        """Targets that stay put while the cell changes are wrapped again from where they are."""
-        wrapped = targets is not None and self._geometry.trees.period is not None
-        self._unwrapped_targets = as_points(targets, "targets").T if wrapped else None
+    def _remember(self, cloud: Cloud, targets: Any) -> None:
+        self._form = replace(NO_POINTS, period=cloud.period, shape=cloud.shape, unit=cloud.unit)
+        # Targets that stay put while the cell changes are wrapped again from where they are.
+        wrapped = targets is not None and cloud.period is not None
+        self._unwrapped_targets = as_shaped_points(targets, "targets")[0].T if wrapped else None
 
     def with_targets(self, targets: ArrayLike) -> "Plan":
         """A new plan for other targets. It shares this one's source tree, but moves on its own."""
         tree, other = self._geometry.sources, copy.copy(self)
         sources = in_callers_order(tree, tree.points).T
-        check = partial(self._with_points, sources, targets, self._geometry.trees.period)
+        check = partial(self._with_points, sources, targets, None)
         with calling("with_targets", self._comm, check) as (network, problem, census):
+            other._aim = min(self._aim, _usual_aim(problem))
             other._start(network, problem, census, self._prepared)
-            other._remember(targets)
+            other._remember(problem.cloud, targets)
         return other
 
-    def _with_points(self, sources: Any, targets: Any, period: Cell | None) -> Problem:
-        tree = self._geometry.sources
+    def _with_points(self, sources: Any, targets: Any, period: Any) -> Problem:
+        unit = common_unit({"period": period}, {"the plan's lengths": self._form.unit})
+        tree, period = self._geometry.sources, _new_cell(self._geometry.trees, period)
         softening = in_callers_order(tree, tree.softening)
         if period is not None:
             as_softening(softening.max(initial=0), 0, period)  # a new cell may be too small for it
-        cloud = replace(as_cloud(sources, targets, None, period), softening=softening)
+        cloud = replace(as_cloud(sources, targets, None, period, unit), softening=softening)
         return Problem(self._prepared.request, cloud)
 
     def _with_strengths(
         self, request: Request, charges: Any, dipoles: Any
     ) -> Callable[[], Problem]:
-        trees = self._geometry.trees
-        cloud = replace(NO_POINTS, period=trees.period)
-        return lambda: Problem(request, cloud, as_strengths(charges, dipoles, trees.counts[0]))
+        def check() -> Problem:
+            strengths = as_strengths(charges, dipoles, self._geometry.trees.counts[0])
+            problem = Problem(request, self._form, strengths)
+            check_room(problem, self._geometry)
+            return problem
+
+        return check
 
     def as_linear_operator(self) -> Any:
         """Charges to potentials, as a `scipy.sparse.linalg.LinearOperator` that follows `move`."""
@@ -194,17 +232,42 @@ class Plan:
             from scipy.sparse.linalg import LinearOperator
         except ImportError as error:
             raise ImportError("as_linear_operator needs SciPy: pip install scipy") from error
-
-        def potentials(charges: np.ndarray) -> np.ndarray:
-            request = replace(self._prepared.request, gradient=False, hessian=False)
-            check = self._with_strengths(request, np.asarray(charges).T, None)
-            with calling("matvec", self._comm, check) as (network, problem, _):
-                return self._evaluate(network, problem).potential.T
-
+        trees, apply = self._geometry.trees, self._potentials
+        if len(trees.census.sources) > 1:
+            warnings.warn(
+                "on several ranks every product of this operator is collective, but SciPy's "
+                "solvers take their dot products on each rank alone: they stop at different "
+                "steps, and hang. Use a solver that sums them over the ranks, as docs/"
+                "distributed.md shows",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         # At the sources the matrix is symmetric, and so its own adjoint.
-        adjoint = None if self._geometry.trees.separate else potentials
-        shape = self._geometry.trees.counts[::-1]
-        return LinearOperator(shape, potentials, adjoint, potentials, float, adjoint)
+        adjoint = None if trees.separate else apply
+        return LinearOperator(trees.counts[::-1], apply, adjoint, apply, float, adjoint)
+
+    def _potentials(self, charges: np.ndarray) -> np.ndarray:
+        request = replace(self._prepared.request, gradient=False, hessian=False)
+        check = self._with_strengths(request, np.asanyarray(charges).T, None)
+        with calling("matvec", self._comm, check) as (network, problem, _):
+            flat = replace(problem.cloud, shape=self._geometry.trees.counts[1:])
+            return self._evaluate(network, replace(problem, cloud=flat)).potential.T
+
+    def __copy__(self) -> "Plan":
+        """A plan that moves on its own. The geometry is never changed, so it can be shared."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _tuner=copy.deepcopy(self._tuner))
+        return other
+
+    def __deepcopy__(self, memo: dict) -> "Plan":
+        return copy.copy(self)
+
+    def __reduce__(self) -> tuple:
+        if len(self._geometry.trees.census.sources) > 1:
+            raise TypeError("a plan on several ranks cannot be pickled: it holds one rank's share")
+        alone = copy.copy(self)
+        alone._comm = None
+        return _plan.reduced(alone, self._prepared.request.backend, self._backend_name)
 
     def __repr__(self) -> str:
         prepared, geometry, request = self._prepared, self._geometry, self._prepared.request
@@ -222,6 +285,10 @@ class Plan:
         title = f"dafmm.Plan for {sources:,} sources"
         title += f" and {targets:,} targets" if trees.separate else ""
         return "\n".join([title, *(f"  {name:12}{line}" for name, line in lines.items())])
+
+
+def _usual_aim(problem: Problem) -> float:
+    return problem.request.tol / (1 if problem.cloud.period is None else PERIODIC_MARGIN)
 
 
 def _new_cell(trees: Trees, period: Any) -> Cell | None:

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dafmm._accuracy.request import Request
+from dafmm._api.annotations import common_unit
 from dafmm._api.inputs import check_separation, unresolved
 from dafmm._api.strengths import Strengths, is_extreme
+from dafmm._base.machine import memory_pool
 from dafmm._fmm.cloud import Census, Cloud
 from dafmm._periodic.cell import Cell
 from dafmm._periodic.lattice import Lattice, open_extent
-from dafmm._ranks.agreement import fail, roll_call, together
+from dafmm._ranks.agreement import digest, fail, roll_call, together
 from dafmm._ranks.network import Network
 
 NO_POINTS = Cloud(np.empty((3, 0)), None, np.empty(0), None)
@@ -48,6 +50,8 @@ class _Facts(NamedTuple):
     dipoles: Any
     is_complex: Any
     extreme: Any
+    unit: Any  # a digest of the unit of length, or 0
+    memory: Any  # a digest of the name of what it draws its memory from
 
 
 def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Problem, Census]:
@@ -56,6 +60,8 @@ def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Pr
     table, extents = np.split(table, [len(_Facts._fields)])
     each, anywhere = _Facts(*table.astype(int)), _Facts(*map(bool, map(np.any, table)))
     cloud, strengths = problem.cloud, problem.strengths
+    if len(set(each.unit[each.unit > 0].tolist())) > 1:
+        _check_units_between_ranks(network, cloud)
     if anywhere.unresolved:
         _check_separation_between_ranks(network, cloud, np.flatnonzero(each.unresolved))
     if anywhere.softened and not cloud.softening.size:
@@ -64,7 +70,14 @@ def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Pr
         strengths = strengths.scaled_for(network.gather(strengths.largest()).max(axis=0))
     strengths = strengths.widened(anywhere.charges, anywhere.dipoles, anywhere.is_complex)
     lattice = None if cloud.period is None else _lattice(network, cloud.period, extents)
-    census = Census(each.sources, each.targets, anywhere.softened, anywhere.separate, lattice)
+    census = Census(
+        each.sources,
+        each.targets,
+        anywhere.softened,
+        anywhere.separate,
+        _sharing(network, each),
+        lattice,
+    )
     return Problem(problem.request, cloud, strengths), census
 
 
@@ -85,8 +98,17 @@ def _facts(network: Network, problem: Problem) -> list[float]:
         dipoles=strengths.dipoles is not None,
         is_complex=strengths.is_complex,
         extreme=is_extreme(strengths.largest()),
+        unit=0 if cloud.unit is None else digest(str(cloud.unit)),
+        memory=network.size > 1 and digest(memory_pool()[0]),
     )
     return [*facts, *([] if cloud.period is None else open_extent(cloud.period, _points(cloud)))]
+
+
+def _sharing(network: Network, each: _Facts) -> float:
+    """The fullest ranks speak for their node: the fixed costs of another would not scale."""
+    points = 1 + each.sources + each.targets
+    own, housed = points[network.rank], points[each.memory == each.memory[network.rank]]
+    return float(housed.sum() / own) if own == housed.max() else 1.0
 
 
 def _lattice(network: Network, cell: Cell, extents: np.ndarray) -> Lattice:
@@ -98,6 +120,14 @@ def _lattice(network: Network, cell: Cell, extents: np.ndarray) -> Lattice:
 
 def _points(cloud: Cloud) -> list[np.ndarray]:
     return [points for points in (cloud.sources, cloud.targets) if points is not None]
+
+
+def _check_units_between_ranks(network: Network, cloud: Cloud) -> None:
+    units = enumerate(network.gather_objects(cloud.unit))
+    try:
+        common_unit({}, {f"the lengths on rank {rank}": unit for rank, unit in units})
+    except ValueError as error:
+        fail(network, error)
 
 
 def _check_separation_between_ranks(network: Network, cloud: Cloud, ranks: np.ndarray) -> None:

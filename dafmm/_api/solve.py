@@ -3,26 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from dafmm._accuracy.blueprint import ROUNDING, choose
-from dafmm._accuracy.preparation import prepare
 from dafmm._api.entry import calling
-from dafmm._api.evaluation import evaluate
 from dafmm._api.inputs import as_cloud
 from dafmm._api.keywords import as_request
 from dafmm._api.problem import Problem
 from dafmm._api.strengths import as_strengths
-from dafmm._fmm.cloud import Census
-from dafmm._fmm.overlap import warn_of_overlap
-from dafmm._ranks.network import Network
+from dafmm._api.tolerance import solve_to_tol
 from dafmm._result import Result
-
-# The estimate rests on a few targets, so it must clear the tolerance by this factor.
-MARGIN = 3.0
-# A net charge of up to this many times that of random signs needs no higher orders.
-COHERENCE = 20.0
 
 
 def solve(
@@ -53,7 +42,7 @@ def solve(
     There is no 4 pi and no G. A pair at distance exactly zero is left out.
 
     sources, targets
-        (N, 3) and (M, 3) coordinates. With no targets, the sum is taken at the sources.
+        (N, 3) and (..., 3) coordinates. With no targets, the sum is taken at the sources.
     charges, dipoles
         A scalar, (N,) or (K, N); and (N, 3) or (K, N, 3). Real or complex. Either may be None.
     softening
@@ -99,38 +88,3 @@ def solve(
 
     with calling("solve", comm, check) as (network, problem, census):
         return solve_to_tol(network, problem, census)
-
-
-def solve_to_tol(network: Network, problem: Problem, census: Census) -> Result:
-    """Evaluate, and again at higher orders while the measured error misses `tol`."""
-    request, cloud, strengths = problem.request, problem.cloud, problem.strengths
-    dipoles = strengths.dipoles is not None
-    aim = first_aim = request.tol / _cancellation(network, problem, census)
-    while True:
-        blueprint = choose(request, aim, cloud, census, max(1, strengths.together), dipoles)
-        prepared = prepare(network, request, blueprint, cloud, census, dipoles)
-        if aim == first_aim:
-            warn_of_overlap(network, prepared.geometry)
-        result = evaluate(network, request, prepared, strengths)
-        miss = MARGIN * result.stats.error_estimate / request.tol
-        if miss <= 1 or request.order is not None or blueprint.tolerance <= ROUNDING:
-            return result
-        # Each further miss cuts deeper, so that rounding is reached in a few tries.
-        aim = blueprint.tolerance / (4 * miss) * (aim / first_aim) ** 0.5
-        del prepared, result
-
-
-def _cancellation(network: Network, problem: Problem, census: Census) -> float:
-    """By how much to aim below `tol` at the first try, so as to need no second.
-
-    In a periodic box the background cancels the field of the net charge, but not its errors.
-    """
-    charges = problem.strengths.charges
-    if problem.cloud.period is None or charges is None:
-        return 1.0
-    net = charges.sum(axis=1)
-    real, imaginary, gross = network.total([net.real, net.imag, np.abs(charges).sum(axis=1)])
-    coherence = (
-        np.hypot(real, imaginary)[gross > 0] / gross[gross > 0] * census.sources.sum() ** 0.5
-    )
-    return max(1.0, float(coherence.max(initial=0)) / COHERENCE)

@@ -1,6 +1,7 @@
 """The points of a problem, as the method takes them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ class Census:
     targets: np.ndarray  # (ranks,)
     softened: bool  # whether any rank's sources are
     separate: bool  # whether any rank has targets apart from its sources
+    sharing: float  # how many times this rank's needs its memory must meet, with its neighbours'
     lattice: Lattice | None  # the periodic cell, and where in it they lie
 
 
@@ -27,6 +29,8 @@ class Cloud:
     targets: np.ndarray | None  # (3, M), or None for the sources
     softening: np.ndarray  # (N,), or empty
     period: Cell | None
+    shape: tuple[int, ...] = (0,)  # in which the caller holds the targets, less the last axis
+    unit: Any = None  # of the caller's lengths, if they carry one
 
     @property
     def counts(self) -> tuple[int, int]:

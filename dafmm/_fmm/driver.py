@@ -17,10 +17,11 @@ from dafmm.backends import Backend
 
 @dataclass(frozen=True)
 class Outcome:
-    """The field at a rank's targets, any bound on its error, and what they were made from."""
+    """The field at a rank's targets, what is known of its error, and what it was made from."""
 
     field: np.ndarray
     bound: np.ndarray | None
+    gross: np.ndarray  # see `add_gross_field`
     geometry: Geometry
     sources: Sources
     far_images: FarImages | None
@@ -37,22 +38,23 @@ def sum_field(
     exchange = Exchange(network, geometry.links, strengths)
 
     exchange.send_points()
-    sources = upward_pass(backend, geometry, strengths, bounded)  # P2M, M2M
+    sources = upward_pass(backend, geometry, strengths)  # P2M, M2M
     exchange.send_multipoles(sources.multipoles, sources.sizes)
 
     # This rank's own work, while the messages travel.
-    sums = Sums(backend, geometry.targets, len(strengths), geometry.rule.order, components)
+    sums = Sums(backend, geometry.targets, len(strengths), geometry.rule.order, components, bounded)
     sums.add_multipoles(sources, geometry.lists)  # M2L, M2P
     sums.add_points(sources, geometry.lists)  # P2L, P2P
-    add_near_images(backend, sums, geometry.images, sources)
+    add_near_images(sums, geometry.images, sources)
 
-    add_halos(backend, sums, exchange, bounded)  # the same four, as messages arrive
+    add_halos(sums, exchange)  # the same four, as messages arrive
     far_images = _far_images(backend, network, geometry, sources)
 
     if geometry.far_pairs or far_images is not None:
         sums.downward_pass(geometry.targets, far_images)  # L2L, L2P
-    bound = sums.bound(geometry.targets) if bounded else None
-    return Outcome(sums.field, bound, geometry, sources, far_images)
+    return Outcome(
+        sums.field, sums.bound(geometry.targets), sums.gross, geometry, sources, far_images
+    )
 
 
 def _far_images(

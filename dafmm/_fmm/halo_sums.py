@@ -5,21 +5,19 @@ from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import NOTHING, Sources, source_sizes
 from dafmm._ranks.exchange import Exchange
 from dafmm._ranks.halo import Import
-from dafmm.backends import Backend
 
 
-def add_halos(backend: Backend, sums: Sums, exchange: Exchange, bounded: bool) -> None:
+def add_halos(sums: Sums, exchange: Exchange) -> None:
     """Each message is summed apart as it arrives, and the sums are joined in order of rank.
 
     So the bits of the result do not depend on the order of arrival.
     """
     if not exchange.links:
         return
-    sets, components, _ = sums.field.shape
     apart: dict[tuple[int, str], tuple[Import, Sums]] = {}
 
     def begin(peer: int, kind: str, halo: Import) -> Sums:
-        apart[peer, kind] = halo, Sums(backend, halo.targets, sets, halo.order, components)
+        apart[peer, kind] = halo, sums.part(halo.targets, halo.order)
         return apart[peer, kind][1]
 
     with stage("exchange"):
@@ -27,7 +25,7 @@ def add_halos(backend: Backend, sums: Sums, exchange: Exchange, bounded: bool) -
             theirs = Sources(link.weak.sources, NOTHING, multipoles, sizes)
             begin(link.peer, "weak", link.weak).add_multipoles(theirs, link.weak.lists)
         for link, leaves, strengths in exchange.arriving_points():
-            theirs = Sources(leaves, strengths, NOTHING, source_sizes(leaves, strengths, bounded))
+            theirs = Sources(leaves, strengths, NOTHING, source_sizes(leaves, strengths))
             begin(link.peer, "strong", link.strong).add_points(theirs, link.strong.lists)
         for key in sorted(apart):
             halo, part = apart.pop(key)

@@ -5,22 +5,35 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Kind, Tree, generation
 from dafmm._base.tasks import zeros
+from dafmm._fmm.gross import add_gross_field
 from dafmm._fmm.upward import Sources, blank_expansions
 from dafmm._periodic.far_images import FarImages
 from dafmm.backends import Backend
 
 
 class Sums:
-    """Local expansions, a field, and bounds on their errors."""
+    """Local expansions and a field, with what is known of their errors."""
 
     def __init__(
-        self, backend: Backend, boxes: Boxes, sets: int, order: int, components: int
+        self,
+        backend: Backend,
+        boxes: Boxes,
+        sets: int,
+        order: int,
+        components: int,
+        bounded: bool = False,
     ) -> None:
         self._backend, self._boxes, self.order = backend, boxes, order
-        self._expanded = False
+        self._bounded, self._expanded = bounded, False
         self.locals = blank_expansions(boxes, sets, order)
         self.field = zeros((sets, components, boxes.points.shape[1]))
         self.errors = np.zeros((len(boxes), sets))
+        self.gross = np.zeros((len(boxes), sets, 2))
+
+    def part(self, boxes: Boxes, order: int) -> "Sums":
+        """Blank sums of the same kind for copies of some of the boxes, to be joined later."""
+        sets, components, _ = self.field.shape
+        return Sums(self._backend, boxes, sets, order, components, self._bounded)
 
     def add_multipoles(self, sources: Sources, lists: Connectivity) -> None:
         self._apply(Kind.M2L, sources, lists, sources.multipoles, self.locals)
@@ -45,8 +58,10 @@ class Sums:
                 getattr(self._backend, name)(*between, given, total)
             self._expanded |= total is self.locals
             if sources.sizes.size and kind != Kind.P2P:
-                with stage("bound"):
-                    self._backend.bound(*between, kind, sources.sizes, self.errors)
+                with stage("bound" if self._bounded else name):
+                    add_gross_field(*between, sources.sizes, self.gross)
+                    if self._bounded:
+                        self._backend.bound(*between, kind, sources.sizes, self.errors)
 
     def join(self, part: "Sums", boxes: np.ndarray, points: np.ndarray) -> None:
         """Add the sums of copies of some of these boxes and points. One may have many copies."""
@@ -57,6 +72,7 @@ class Sums:
             for row, values in zip(rows, theirs, strict=True):
                 np.add.at(row, points, values)
         np.add.at(self.errors, boxes, part.errors)
+        np.add.at(self.gross, boxes, part.gross)
 
     def downward_pass(self, tree: Tree, far_images: FarImages | None = None) -> None:
         if far_images is not None:
@@ -68,8 +84,10 @@ class Sums:
         if far_images is not None:
             far_images.add_background(tree, self.field)
 
-    def bound(self, tree: Tree) -> np.ndarray:
+    def bound(self, tree: Tree) -> np.ndarray | None:
         """(K, M): each point has the errors of all the boxes that hold it."""
+        if not self._bounded:
+            return None
         errors = self.errors
         for depth in range(1, tree.depth + 1):
             errors[generation(depth)] += errors[(generation(depth) - 1) // 2]

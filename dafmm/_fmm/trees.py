@@ -36,6 +36,16 @@ class Trees:
     def counts(self) -> tuple[int, int]:
         return len(self.sources.order), len(self.targets.order)
 
+    def cloud(self) -> Cloud:
+        """The points that the trees were built from."""
+        sources, targets = self.sources, self.targets
+        return Cloud(
+            in_callers_order(sources, sources.points),
+            in_callers_order(targets, targets.points) if self.separate else None,
+            in_callers_order(sources, sources.softening),
+            self.period,
+        )
+
     def refitted(self, backend: Backend, cloud: Cloud, census: Census) -> "Trees":
         """The same boxes around the same points, at their new places."""
         with stage("tree"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dafmm._base.clock import stage
 from dafmm._base.harmonics import terms
-from dafmm._base.structures import Boxes, Tree, generation
+from dafmm._base.structures import Boxes, Tree
 from dafmm._base.tasks import zeros
 from dafmm._fmm.geometry import Geometry
 from dafmm.backends import Backend
@@ -21,20 +21,20 @@ class Sources:
     boxes: Boxes
     strengths: np.ndarray
     multipoles: np.ndarray
-    sizes: np.ndarray  # see `source_sizes`
+    sizes: np.ndarray  # see `source_sizes`; NOTHING if the errors are of no interest
 
 
-def upward_pass(
-    backend: Backend, geometry: Geometry, strengths: np.ndarray, bounded: bool
-) -> Sources:
+def upward_pass(backend: Backend, geometry: Geometry, strengths: np.ndarray) -> Sources:
     tree = geometry.sources
     multipoles = blank_expansions(tree, len(strengths), geometry.rule.order)
-    if geometry.far_pairs or geometry.links or geometry.images:
-        with stage("p2m"):
-            backend.p2m(tree, strengths, multipoles)
-        with stage("m2m"):
-            backend.m2m(tree, multipoles)
-    return Sources(tree, strengths, multipoles, source_sizes(tree, strengths, bounded))
+    if not (geometry.far_pairs or geometry.links or geometry.images):
+        return Sources(tree, strengths, multipoles, NOTHING)
+    with stage("p2m"):
+        backend.p2m(tree, strengths, multipoles)
+        sizes = source_sizes(tree, strengths)
+    with stage("m2m"):
+        backend.m2m(tree, multipoles)
+    return Sources(tree, strengths, multipoles, sizes)
 
 
 def blank_expansions(boxes: Boxes, sets: int, order: int) -> np.ndarray:
@@ -43,18 +43,17 @@ def blank_expansions(boxes: Boxes, sets: int, order: int) -> np.ndarray:
     return zeros(shape) if boxes.count.all() else np.zeros(shape)
 
 
-def source_sizes(boxes: Boxes, strengths: np.ndarray, bounded: bool) -> np.ndarray:
-    """(boxes, K, 2): the sums of |charge| and of |dipole|. Empty unless a bound is wanted."""
-    sizes = np.zeros((len(boxes), len(strengths), 2 * bounded))
-    if sizes.size:
-        leaves = boxes.leaves if isinstance(boxes, Tree) else np.arange(len(boxes))
-        leaves = leaves[boxes.count[leaves] > 0]
-        first = boxes.start[leaves]
-        sizes[leaves, :, 0] = np.add.reduceat(np.abs(strengths[:, 0]), first, axis=1).T
-        if strengths.shape[1] > 1:
-            lengths = np.linalg.norm(strengths[:, 1:], axis=1)
-            sizes[leaves, :, 1] = np.add.reduceat(lengths, first, axis=1).T
-        for depth in reversed(range(boxes.depth if isinstance(boxes, Tree) else 0)):
-            parents = generation(depth)
-            sizes[parents] = sizes[2 * parents + 1] + sizes[2 * parents + 2]
+def source_sizes(boxes: Boxes, strengths: np.ndarray) -> np.ndarray:
+    """(boxes, K, 2): the sums of |charge| and of |dipole|."""
+    sizes = np.zeros((len(boxes), len(strengths), 2))
+    leaves = boxes.leaves if isinstance(boxes, Tree) else np.arange(len(boxes))
+    leaves = leaves[boxes.count[leaves] > 0]
+    first = boxes.start[leaves]
+    sizes[leaves, :, 0] = np.add.reduceat(np.abs(strengths[:, 0]), first, axis=1).T
+    if strengths.shape[1] > 1:
+        lengths = np.sqrt(np.einsum("kai,kai->ki", strengths[:, 1:], strengths[:, 1:]))
+        sizes[leaves, :, 1] = np.add.reduceat(lengths, first, axis=1).T
+    for depth in reversed(range(boxes.depth if isinstance(boxes, Tree) else 0)):
+        children = sizes[2 ** (depth + 1) - 1 : 2 ** (depth + 2) - 1]
+        sizes[2**depth - 1 : 2 ** (depth + 1) - 1] = children[::2] + children[1::2]
     return sizes

@@ -18,7 +18,6 @@ class Exchange:
         self._network, self._strengths = network, strengths
         self.links = {link.peer: link for link in links}
         self._sets, self._rows = strengths.shape[:2]
-        self._size_columns = 0
 
     def send_points(self) -> None:
         for peer, link in self.links.items():
@@ -43,17 +42,15 @@ class Exchange:
             yield link, leaves, table[places:].reshape(self._sets, self._rows, -1)
 
     def send_multipoles(self, multipoles: np.ndarray, sizes: np.ndarray) -> None:
-        """`sizes` (boxes, K, 0 or 2) go along, for the error bound."""
-        self._size_columns = sizes.shape[2]
+        """`sizes` (boxes, K, 2) go along, to judge the errors by."""
         for peer, link in self.links.items():
             export = link.export
             if count := len(link.weak.sources):
-                columns = terms(link.weak.order) + self._size_columns
+                columns = terms(link.weak.order) + 2
                 self._network.expect(peer, "multipoles", count * self._sets * columns)
             if len(export.boxes):
-                message = multipoles[export.boxes, :, : terms(export.order)].ravel()
-                if self._size_columns:
-                    message = np.concatenate([message, sizes[export.boxes].ravel()])
+                expansions = multipoles[export.boxes, :, : terms(export.order)]
+                message = np.concatenate([expansions.ravel(), sizes[export.boxes].ravel()])
                 self._network.send(peer, "multipoles", message)
 
     def arriving_multipoles(self) -> Iterator[tuple[Link, np.ndarray, np.ndarray]]:
@@ -61,5 +58,5 @@ class Exchange:
             link = self.links[peer]
             shape = (len(link.weak.sources), self._sets)
             split = shape[0] * shape[1] * terms(link.weak.order)
-            sizes = message[split:].reshape(*shape, self._size_columns)
+            sizes = message[split:].reshape(*shape, 2)
             yield link, message[:split].reshape(*shape, -1), sizes

@@ -34,6 +34,12 @@ class Network:
         """The sum of every rank's doubles."""
         return np.array(numbers, float)
 
+    def totals(self, *arrays: np.ndarray) -> list[np.ndarray]:
+        """The `total` of each array, in one collective."""
+        total = self.total(np.concatenate([array.ravel() for array in arrays]))
+        parts = np.split(total, np.cumsum([array.size for array in arrays])[:-1])
+        return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+
     def highest(self, lists: np.ndarray) -> np.ndarray:
         """Merge every rank's (lists, rows, columns), each list descending in its first column."""
         return lists

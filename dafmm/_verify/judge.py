@@ -1,12 +1,14 @@
 """Judging another code's potentials and gradients."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from dafmm._api.annotations import has_masked_entries
 from dafmm._api.direct import direct
-from dafmm._api.inputs import as_numbers, as_period, as_points, refuse_unless, wrap
+from dafmm._api.inputs import as_cloud, as_numbers
 from dafmm._api.solve import solve
 from dafmm._api.strengths import as_strengths
 from dafmm._periodic.cell import Cell
@@ -62,27 +64,31 @@ def verify(
     tol = float(tolerance)
     if charges is None:
         raise ValueError("charges is None: verify needs a charge for each source")
-    period = as_period(period)
-    source_points = wrap(as_points(sources, "sources"), period).T
-    target_points = None if targets is None else wrap(as_points(targets, "targets"), period).T
+    cloud = as_cloud(sources, targets, None, period)
+    source_points, target_points = (
+        cloud.sources.T,
+        None if cloud.targets is None else cloud.targets.T,
+    )
     strengths = as_strengths(charges, None, len(source_points))
     assert strengths.charges is not None
-    problem = _Problem(source_points, strengths.charges, target_points, period)
+    problem = _Problem(source_points, strengths.charges, target_points, cloud.period)
 
     sets = (strengths.sets,) if strengths.has_set_axis else ()
     rows = len(problem.places)
-    theirs = {"potential": _as_output(potential, "potential", (*sets, rows))}
+    theirs = {"potential": _as_output(potential, "potential", (*sets, *cloud.shape))}
     if gradient is not None:
-        theirs["gradient"] = _as_output(gradient, "gradient", (*sets, rows, 3))
+        theirs["gradient"] = _as_output(gradient, "gradient", (*sets, *cloud.shape, 3))
 
-    reference = solve(
-        source_points,
-        strengths.charges,
-        target_points,
-        period=period,
-        gradient=gradient is not None,
-        tol=min(max(tol / 1000, 1e-15), 1e-10),
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "rounding stopped")  # the verdict allows for rounding
+        reference = solve(
+            source_points,
+            strengths.charges,
+            target_points,
+            period=period,
+            gradient=gradient is not None,
+            tol=min(max(tol / 1000, 1e-15), 1e-10),
+        )
     verdicts = {
         name: _judge(problem, name, got, getattr(reference, name), tol)
         for name, got in theirs.items()
@@ -103,8 +109,8 @@ def verify(
 
 def _as_output(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
     """Like `as_numbers`, except that NaN and infinity are findings here and not bad input."""
-    if isinstance(value, np.ma.MaskedArray):
-        refuse_unless(~np.ma.getmaskarray(value), value, name, "must have no masked entries")
+    if has_masked_entries(value):
+        raise ValueError(f"{name} must have no masked entries")
     try:
         array = np.asarray(value)
     except ValueError as error:

@@ -116,9 +116,9 @@ def _compiled() -> tuple[Backend, str]:
 
 @cache
 def _compiled_at(level: str) -> Backend:
-    from dafmm.backends._pythran.stages import PythranStages
+    from dafmm.backends._pythran.stages import stages_at
 
-    return _complete(PythranStages(level), "pythran")
+    return _complete(stages_at(level), "pythran")
 
 
 def _plug_ins() -> dict[str, Any]:

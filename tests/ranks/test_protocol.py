@@ -1,12 +1,13 @@
 """The halo protocol in one process, with drawn ownership and drawn order of arrival."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import dafmm
-from dafmm._accuracy.probes import _share
 from spec_tests import strategies
 from spec_tests.oracles import exact, relative_error
 from tests.ranks.halo_checks import check_each_source_counts_once, check_transposes
@@ -100,11 +101,19 @@ def test_local_work_overlaps_the_messages():
 
 
 def test_the_self_check_does_not_grow_with_the_ranks():
-    counts = np.array([0, 50_000, *[100] * 960])
-    probes, ranks_stood_for = np.transpose([_share(48, counts, r) for r in range(len(counts))])
-    assert probes.sum() <= 2 * 48
-    assert (counts * ranks_stood_for)[probes > 0].sum() == counts.sum()
-    assert _share(48, np.array([1, 10**6]), 0) == (1, 1)
+    stages, summed_at = dafmm.backends.load("auto"), []
+
+    def p2p(targets, sources, *rest):
+        if len(targets) == len(sources) == 1:
+            summed_at.append(targets.count[0])
+        stages.p2p(targets, sources, *rest)
+
+    def program(comm):
+        points = dafmm.distributions.cube(2000, comm.rank) + np.array([9 * comm.rank, 0, 0])
+        dafmm.solve(points, 1.0, comm=comm, order=2, backend=replace(stages, p2p=p2p))
+
+    simulate(16, program)
+    assert 16 <= max(summed_at) <= 58
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,77 @@
+"""Measuring the error of an evaluation against a direct sum at a few of its targets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafmm._accuracy.judged import Judged, norm
+from dafmm._accuracy.probes import draw_probes
+from dafmm._accuracy.true_field import true_field
+from dafmm._fmm.driver import Outcome
+from dafmm._ranks.network import Network
+from dafmm.backends import Backend
+
+# No smaller `tol` is promised against rounding.
+LEAST_PROMISED = 1e-13
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The same on all ranks."""
+
+    error: float  # the largest relative error of any judged part
+    largest: float  # the largest norm of any: no entry on any rank is larger
+
+
+def check(
+    backend: Backend,
+    network: Network,
+    outcomes: list[Outcome],
+    field: np.ndarray,
+    judged: list[Judged],
+    tol: float,
+) -> Verdict:
+    """`field` is the sum of the outcomes' fields. This takes two collectives."""
+    norms = np.array([norm(part.sizes(field)) for part in judged])
+    if network.size == 1 and all(_is_exact(one, field, judged, norms, tol) for one in outcomes):
+        return Verdict(0.0, norms.max())
+    gross = np.sum([outcome.gross for outcome in outcomes], axis=0)
+    probes = draw_probes(network, outcomes[0].geometry.trees, field, gross, judged)
+    # Each rank adds what its sources truly give, and takes away what its targets got.
+    misses = np.sum([true_field(backend, network, one, probes) for one in outcomes], axis=0)
+    misses[:, :, probes.mine] -= field[:, :, probes.targets]
+    weights = np.zeros(misses.shape[2])
+    weights[probes.mine] = probes.weights
+    misses, weights, squares = network.totals(misses, weights, (norms / probes.units) ** 2)
+
+    errors = np.array([norm(part.sizes(misses) * np.sqrt(weights)) for part in judged])
+    # The norm of all the results is far steadier than one estimated from the probes.
+    norms = np.sqrt(squares) * probes.units
+    # At 1 no digit is right, and the norm of the results no longer tells the true one.
+    ratios = errors[errors > 0] / np.maximum(norms, errors)[errors > 0]
+    return Verdict(float(ratios.max(initial=0.0)), norms.max())
+
+
+def _is_exact(
+    outcome: Outcome, field: np.ndarray, judged: list[Judged], norms: np.ndarray, tol: float
+) -> bool:
+    """Whether all was summed directly, and cancels too little for rounding to come near `tol`."""
+    geometry, strengths = outcome.geometry, outcome.sources.strengths
+    if geometry.far_pairs or geometry.trees.period is not None:
+        return False
+    sources, targets = geometry.trees.counts
+    if not sources or not targets:
+        return True
+    # A few pairs of points tell the size of the terms.
+    stride, rows = 1 + sources // 128, slice(None, None, 1 + targets // 16)
+    offsets = geometry.targets.points[:, rows, None] - geometry.sources.points[:, None, ::stride]
+    distance = np.sqrt(np.einsum("its,its->ts", offsets, offsets))
+    nearness = 1 / np.where(distance > 0, distance, np.inf)
+    sizes = np.abs(strengths[:, :, ::stride])
+    for part, size in zip(judged, norms, strict=True):
+        charges, *dipoles = sizes[part.sets].sum(axis=0)
+        terms = (charges + sum(dipoles) * nearness) * nearness ** (1 + part.derivatives)
+        rounding = np.finfo(float).eps * terms.sum(axis=1).max() * stride * targets**0.5
+        if rounding > max(tol, LEAST_PROMISED) * size / 4:
+            return False
+    return True

@@ -1,0 +1,115 @@
+"""Keeping `tol`: evaluate, measure the error, and aim again."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from dafmm._accuracy.blueprint import ROUNDING, choose
+from dafmm._accuracy.check import LEAST_PROMISED
+from dafmm._accuracy.preparation import Preparation, prepare
+from dafmm._api.evaluation import check_room, evaluate
+from dafmm._api.problem import Problem
+from dafmm._fmm.cloud import Census
+from dafmm._fmm.overlap import warn_of_overlap
+from dafmm._ranks.agreement import together
+from dafmm._ranks.network import Network
+from dafmm._result import Result
+
+# The estimate rests on a few targets, so it must clear the tolerance by this factor.
+MARGIN = 3.0
+# A net charge of up to this many times that of random signs needs no higher orders.
+COHERENCE = 20.0
+# Lowering a plan's orders is worth a try if its error is this far below what is allowed.
+SLACK = 3.0
+LOOSEST = 0.1
+MOST_LOWERINGS = 4
+
+# Prepares the same points for the tolerance that it is given.
+Preparer = Callable[[float], Preparation]
+
+
+def solve_to_tol(network: Network, problem: Problem, census: Census) -> Result:
+    request, cloud, strengths = problem.request, problem.cloud, problem.strengths
+    dipoles = strengths.dipoles is not None
+    first_aim = request.tol / _cancellation(network, problem, census)
+
+    def prepare_for(aim: float) -> Preparation:
+        blueprint = choose(request, aim, cloud, census, max(1, strengths.together), dipoles)
+        prepared = prepare(network, request, blueprint, cloud, census, dipoles)
+        if aim == first_aim:
+            warn_of_overlap(network, prepared.geometry)
+        return prepared
+
+    return _raise_orders(network, problem, prepare_for, first_aim)[1]
+
+
+def calibrate(
+    network: Network, problem: Problem, prepare_for: Preparer, first_aim: float
+) -> tuple[float, Preparation]:
+    """About the loosest aim at which the problem's strengths keep `tol`, and its preparation."""
+    aim, result, prepared = _raise_orders(network, problem, prepare_for, first_aim)
+    miss, too_loose = _miss(problem, result), np.inf if aim == first_aim else first_aim
+    for _ in range(MOST_LOWERINGS):
+        looser = min(aim * 0.7 / max(miss, 1e-3), (aim * too_loose) ** 0.5, LOOSEST)
+        if miss * SLACK > 1 or looser < 2 * aim:
+            break
+        trial = prepare_for(looser)
+        if (trial_miss := _miss(problem, _evaluate(network, problem, trial))) <= 1:
+            aim, prepared, miss = looser, trial, trial_miss
+        else:
+            too_loose = looser
+    return aim, prepared
+
+
+def _raise_orders(
+    network: Network, problem: Problem, prepare_for: Preparer, first_aim: float
+) -> tuple[float, Result, Preparation]:
+    """Aim lower until the measured error keeps `tol`, or rounding is all that is left."""
+    request, aim = problem.request, first_aim
+    while True:
+        prepared = prepare_for(aim)
+        result = _evaluate(network, problem, prepared)
+        miss, tolerance = _miss(problem, result), prepared.blueprint.tolerance
+        if miss <= 1 or request.order is not None:
+            return aim, result, prepared
+        if tolerance <= ROUNDING:
+            _warn_of_rounding(network, result.stats.error_estimate, request.tol)
+            return aim, result, prepared
+        # Each further miss cuts deeper, so that rounding is reached in a few tries.
+        aim = tolerance / (4 * miss) * (aim / first_aim) ** 0.5
+        del prepared, result
+
+
+def _evaluate(network: Network, problem: Problem, prepared: Preparation) -> Result:
+    together(network, partial(check_room, problem, prepared.geometry))
+    return evaluate(network, problem, prepared)
+
+
+def _miss(problem: Problem, result: Result) -> float:
+    return MARGIN * result.stats.error_estimate / problem.request.tol
+
+
+def _warn_of_rounding(network: Network, error: float, tol: float) -> None:
+    if tol >= LEAST_PROMISED:
+        network.warnings.append(
+            f"rounding stopped the sum at an estimated error of {error:.1e}, which "
+            f"{'misses' if error > tol else 'may miss'} tol={tol:g}: an output is a very small "
+            "remainder of the terms that make it up"
+        )
+
+
+def _cancellation(network: Network, problem: Problem, census: Census) -> float:
+    """By how much to aim below `tol` at the first try, so as to need no second.
+
+    In a periodic box the background cancels the field of the net charge, but not its errors.
+    """
+    charges = problem.strengths.charges
+    if problem.cloud.period is None or charges is None:
+        return 1.0
+    net = charges.sum(axis=1)
+    real, imaginary, gross = network.total([net.real, net.imag, np.abs(charges).sum(axis=1)])
+    coherence = (
+        np.hypot(real, imaginary)[gross > 0] / gross[gross > 0] * census.sources.sum() ** 0.5
+    )
+    return max(1.0, float(coherence.max(initial=0)) / COHERENCE)
