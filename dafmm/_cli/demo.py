@@ -45,7 +45,7 @@ def _generate(name: str, count: int, seed: int) -> Problem:
     if count < 1:
         raise ValueError("-n must be at least 1")
     points = getattr(distributions, name)(count, seed=seed)
-    origin = Origin(name, is_of_masses=name in GRAVITATING)
+    origin = Origin(f"the {name} demo", is_of_masses=name in GRAVITATING)
     if origin.is_of_masses:
         return Problem(origin, points, np.full(count, 1 / count))
     # A stream of its own, or the charges would repeat the coordinates.

@@ -75,13 +75,13 @@ def _draw(path: str, runs: Sequence[Mapping[str, np.ndarray]], origin: Origin) -
     matplotlib.use("agg")  # needs no display
     from matplotlib import pyplot
 
-    title, points, potential = origin.title, runs[0]["points"], runs[0]["potential"]
+    title = f"Potential of {origin.title}"
+    points, potential = runs[0]["points"], runs[0]["potential"]
     if len(runs) > 1:
         total = sum(len(run["potential"]) for run in runs)
         points, potential = _sample(runs, SAMPLE_POINTS / total)
         title += f"\na sample of {len(points):,} of {total:,} points" * (len(points) < total)
-    ax = import_module("dafmm.plot").potential(points, potential)
-    ax.set_title(title, parse_math=False)
+    ax = import_module("dafmm.plot").potential(points, potential, title=title)
     if origin.length_unit:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_label_text(f"{axis.get_label_text()} ({origin.length_unit})")

@@ -54,6 +54,40 @@ def test_signed_values_are_centred_on_zero_and_seen_from_above():
     np.testing.assert_array_equal(places, points[upwards, :2])
     np.testing.assert_array_equal(shown, values[upwards])
     assert low == -high
+    (red, _, blue, _), (less_red, _, more_blue, _) = ax.collections[0].to_rgba([low, high])
+    assert red > 2 * blue
+    assert more_blue > 2 * less_red
+
+
+@pytest.mark.parametrize("count", [500, 80_000])
+@pytest.mark.parametrize("offset", [0, 2], ids=["both signs", "strongest at the back"])
+def test_a_surface_hides_its_own_back(count, offset):
+    points = distributions.shell(count)
+    places, shown, _ = dots(plot.potential(points, offset - points[:, 2]))
+    heights, is_central = offset - shown, np.hypot(*places.T) < 0.7
+    assert heights[is_central].min() > 0
+    assert np.all(np.diff(heights) >= 0)
+    front = (points[:, 2] > 0) & (np.hypot(*points[:, :2].T) < 0.7)
+    assert is_central.sum() > 0.9 * front.sum()
+
+
+@pytest.mark.parametrize("name", ["cube", "galaxy", "disc", "clumps"])
+def test_a_cloud_keeps_its_strongest_point_even_at_the_back(name):
+    points = getattr(distributions, name)(2000)
+    central = np.argsort(np.hypot(*(points - np.median(points, axis=0))[:, :2].T))[:200]
+    values = 1.0 + (np.arange(2000) == central[points[central, 2].argmin()])
+    assert dots(plot.potential(points, values))[1][-1] == 2
+
+
+def test_pictures_get_a_title_unless_they_have_one():
+    points = distributions.cube(50)
+    plan, titled = dafmm.Plan(points), pyplot.subplots()[1]
+    titled.set_title("Mine")
+    assert plot.potential(points, points[:, 0]).get_title() == "Potential"
+    assert plot.potential(points, points[:, 0], titled).get_title() == "Mine"
+    assert "level 1" in plot.boxes(plan, 1).get_title()
+    assert "target 7" in plot.neighbours(plan, 7).get_title()
+    dots(plot.potential(points, points[:, 0], title="$no_math_{$.csv"))
 
 
 @pytest.mark.parametrize("factor", [1, -1, 0.6 + 0.8j])
