@@ -49,5 +49,5 @@ class View:
 
     def points_per_length(self) -> float:
         """About how many printer's points a unit of length takes."""
-        room = self.ax.bbox.size * 72 / self.ax.figure.dpi
+        room = np.array(self.ax.bbox.size) * 72 / self.ax.figure.dpi
         return float((room / (self.upper - self.lower)).min())
