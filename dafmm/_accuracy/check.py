@@ -10,6 +10,7 @@ from dafmm._accuracy.true_field import true_field
 from dafmm._fmm.driver import Outcome
 from dafmm._ranks.network import Network
 from dafmm.backends import Backend
+from dafmm.backends._waves.rule import WaveRule
 
 # No smaller `tol` is promised against rounding.
 LEAST_PROMISED = 1e-13
@@ -58,6 +59,8 @@ def _is_exact(
     """Whether all was summed directly, and cancels too little for rounding to come near `tol`."""
     geometry, strengths = outcome.geometry, outcome.sources.strengths
     if geometry.far_pairs or geometry.trees.period is not None:
+        return False
+    if isinstance(geometry.rule, WaveRule) and geometry.rule.cutoff < np.inf:
         return False
     sources, targets = geometry.trees.counts
     if not sources or not targets:

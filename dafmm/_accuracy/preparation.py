@@ -1,5 +1,6 @@
 """Building the geometry that a blueprint calls for: what a `Plan` holds and a `solve` uses once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -9,8 +10,9 @@ from dafmm._accuracy.blueprint import Blueprint, choose, neighbours, theta_for
 from dafmm._accuracy.memory import check_depth, check_memory, expansion_bytes, tree_bytes
 from dafmm._accuracy.orders import make_rule
 from dafmm._accuracy.request import Request
+from dafmm._accuracy.wave_orders import trimmed, wave_rule
 from dafmm._base.clock import stage
-from dafmm._base.structures import Tree
+from dafmm._base.structures import Pairs, Tree
 from dafmm._fmm.cloud import Census, Cloud
 from dafmm._fmm.geometry import Geometry, connect
 from dafmm._fmm.trees import NO_SOFTENING, Trees, growth
@@ -18,6 +20,7 @@ from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
 from dafmm._result import Parameters
 from dafmm.backends import Backend
+from dafmm.backends._waves import for_rule
 
 # A moved tree is kept until its boxes have grown, or its lists lengthened, by these factors.
 MOST_GROWTH = 1.06
@@ -41,9 +44,8 @@ class Preparation:
         if self.dipoles:
             return self.geometry
         if not self._for_dipoles:
-            rule = make_rule(self.request, self.blueprint, True)
-            backend, trees = self.request.backend, self.geometry.trees
-            self._for_dipoles.append(connect(backend, network, trees, rule))
+            trees = self.geometry.trees
+            self._for_dipoles.append(_connect(network, self.request, self.blueprint, trees, True))
         return self._for_dipoles[0]
 
     def parameters(self, order: int) -> Parameters:
@@ -64,15 +66,16 @@ class Preparation:
 
     def moved(self, network: Network, cloud: Cloud, census: Census) -> "Preparation":
         """For the same points at new places. The old pairs are judged again, and refined."""
-        old, backend = self.geometry, self.request.backend
-        trees = old.trees.refitted(backend, cloud, census)
+        old = self.geometry
+        trees = old.trees.refitted(self.request.backend, cloud, census)
         source_scale, target_scale, pairs = self.fresh
         grown = max(growth(trees.sources, source_scale), growth(trees.targets, target_scale))
         worn = grown > MOST_GROWTH or _pairs(old) > MOST_PAIRS * pairs
         if network.total(worn or trees.crossed_a_wall(old.trees)):
             return prepare(network, self.request, self.blueprint, cloud, census, self.dipoles)
         candidates = [pairs for pairs in old.lists.lists() if pairs]
-        return replace(self, geometry=connect(backend, network, trees, old.rule, candidates))
+        geometry = _connect(network, self.request, self.blueprint, trees, self.dipoles, candidates)
+        return replace(self, geometry=geometry)
 
 
 def prepare(
@@ -88,9 +91,22 @@ def prepare(
     together(network, lambda: _check_sizes(request, blueprint, cloud, census, dipoles))
     trees = _build_trees(request.backend, blueprint, cloud, census, sources)
     blueprint = _fitted_to(network, blueprint, trees)
-    geometry = connect(request.backend, network, trees, make_rule(request, blueprint, dipoles))
+    geometry = _connect(network, request, blueprint, trees, dipoles)
     fresh = (trees.sources.scale, trees.targets.scale, _pairs(geometry))
     return Preparation(request, blueprint, geometry, dipoles, fresh)
+
+
+def _connect(
+    network: Network,
+    request: Request,
+    blueprint: Blueprint,
+    trees: Trees,
+    dipoles: bool,
+    candidates: Sequence[Pairs] = (),
+) -> Geometry:
+    rule = wave_rule(network, trees, make_rule(request, blueprint, dipoles), request.k)
+    backend = for_rule(request.backend, rule)
+    return trimmed(network, connect(backend, network, trees, rule, candidates))
 
 
 def _check_sizes(

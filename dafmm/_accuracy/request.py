@@ -13,6 +13,8 @@ MAX_ORDER = 100
 class Request:
     """The keywords of a call. None leaves a parameter to be chosen."""
 
+    wavenumber: complex | None
+    screening: float | None
     gradient: bool
     hessian: bool
     error_bound: bool
@@ -28,6 +30,11 @@ class Request:
     backend: Backend
     threads: int | None
     progress: Callable[[str, float], Any] | bool
+
+    @property
+    def k(self) -> complex:
+        """The kernel is exp(ikr) / r."""
+        return self.wavenumber or complex(0, self.screening or 0)
 
     @property
     def components(self) -> int:

@@ -3,14 +3,17 @@
 from dataclasses import replace
 from functools import lru_cache, partial
 from math import ceil, hypot, inf, log, pi, sqrt
+from mmap import PAGESIZE
 
 import numpy as np
 
+from dafmm._accuracy.memory import expansion_bytes
 from dafmm._accuracy.orders import DIRECT_SUM
 from dafmm._accuracy.request import MAX_ORDER
 from dafmm._base.structures import Rule, Tree, ranges
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.trees import Trees
+from dafmm._fmm.upward import SPARSE_FROM
 from dafmm._fmm.work import m2l_cost
 from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
@@ -79,6 +82,16 @@ def trimmed(network: Network, geometry: Geometry) -> Geometry:
     box_orders[_wider(rule.row(network.gather(widest).max())) + 1 :] = NO_ORDER
     costs = rule.m2l_costs[: box_orders.max(initial=0) + 1]
     return replace(geometry, rule=replace(rule, box_orders=box_orders, m2l_costs=costs))
+
+
+def held_expansion_bytes(geometry: Geometry) -> float:
+    """Those of one real set. The degrees that a box has no use for take addresses, not memory."""
+    trees, rule = (geometry.sources, geometry.targets), geometry.rule
+    whole = [expansion_bytes(len(tree), rule.order, 1) for tree in trees]
+    if not isinstance(rule, WaveRule) or rule.order < SPARSE_FROM:
+        return sum(whole)
+    used = (8 * (rule.tree_orders(tree, rule.order) + 1.0) ** 2 + PAGESIZE for tree in trees)
+    return max(*whole, sum(sizes.sum() for sizes in used))
 
 
 def _wider(row: np.ndarray) -> np.ndarray:

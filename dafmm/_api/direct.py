@@ -31,6 +31,8 @@ def direct(
     dipoles: ArrayLike | None = None,
     softening: ArrayLike | None = None,
     period: ArrayLike | None = None,
+    wavenumber: complex | None = None,
+    screening: float | None = None,
     gradient: bool = True,
     hessian: bool = False,
     error_bound: bool = False,
@@ -45,6 +47,8 @@ def direct(
 
     def check() -> Problem:
         request = as_request(
+            wavenumber=wavenumber,
+            screening=screening,
             gradient=gradient,
             hessian=hessian,
             error_bound=error_bound,

@@ -6,9 +6,10 @@ import numpy as np
 
 from dafmm._accuracy.check import check
 from dafmm._accuracy.judged import judged_outputs
-from dafmm._accuracy.memory import check_memory, expansion_bytes
+from dafmm._accuracy.memory import check_memory
 from dafmm._accuracy.preparation import Preparation
 from dafmm._accuracy.request import Request
+from dafmm._accuracy.wave_orders import held_expansion_bytes
 from dafmm._api.output import Output, check_finite, result_bytes
 from dafmm._api.problem import Problem
 from dafmm._api.strengths import Strengths
@@ -18,6 +19,7 @@ from dafmm._fmm.geometry import Geometry
 from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
 from dafmm._result import Parameters, Result, Stats
+from dafmm.backends._waves import for_rule
 
 Pass = tuple[Geometry, Strengths]
 
@@ -47,12 +49,10 @@ def check_room(problem: Problem, geometry: Geometry) -> None:
         problem.strengths,
         geometry.trees.counts,
     )
-    boxes, sets = len(geometry.sources) + len(geometry.targets), strengths.together
+    sets = strengths.together
     rows = (1 if strengths.dipoles is None else 4) * sources + request.components * targets
     check_memory(
-        expansion_bytes(boxes, geometry.rule.order, sets)
-        + 8 * sets * rows
-        + result_bytes(problem, targets),
+        sets * held_expansion_bytes(geometry) + 8 * sets * rows + result_bytes(problem, targets),
         geometry.trees.census.sharing,
         f"these sets of charges or dipoles, at order {geometry.rule.order},",
         "pass fewer sets a call (a complex one counts as two), or use fewer levels or more nodes",
@@ -74,7 +74,7 @@ def _sum(
 ) -> Outcome:
     sets = strengths.real_sets(batch, geometry.sources.order)
     outputs = (request.components, request.error_bound)
-    return sum_field(request.backend, network, geometry, sets, *outputs)
+    return sum_field(for_rule(request.backend, geometry.rule), network, geometry, sets, *outputs)
 
 
 def _checked(
@@ -85,7 +85,8 @@ def _checked(
     field, bound = _total([outcome.field for outcome in outcomes]), None
     judged = judged_outputs(request.outputs, batch.stop - batch.start)
     with stage("check"):
-        verdict = check(request.backend, network, outcomes, field, judged, request.tol)
+        backend = for_rule(request.backend, outcomes[0].geometry.rule)
+        verdict = check(backend, network, outcomes, field, judged, request.tol)
     strengths.rescale(batch, field, 1)
     if not np.isfinite(strengths.rescale(batch, np.full(len(field), verdict.largest), 1)).all():
         together(network, partial(check_finite, field))

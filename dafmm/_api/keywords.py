@@ -8,9 +8,11 @@ import numpy as np
 
 from dafmm import backends
 from dafmm._accuracy.request import MAX_ORDER, Request
+from dafmm._api.annotations import common_unit, has_masked_entries
 
 MAX_LEVELS = 10
 MAX_THREADS = 4096
+MAX_WAVENUMBER = 1e50
 
 
 def as_request(
@@ -21,6 +23,8 @@ def as_request(
     threads: Any,
     progress: Any,
     error_bound: Any,
+    wavenumber: Any = None,
+    screening: Any = None,
     tol: Any = 1e-6,
     scheme: Any = "tight",
     theta: Any = None,
@@ -38,7 +42,22 @@ def as_request(
         raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
     if tol is None:
         raise TypeError("tol must be a number, not None")
+    for name, value in {"wavenumber": wavenumber, "screening": screening}.items():
+        if common_unit({name: value}) is not None or has_masked_entries(value):
+            raise ValueError(
+                f"{name} must be a plain number, per unit of the points' coordinates, not {value}: "
+                "dafmm does not convert units"
+            )
+    if wavenumber is not None and screening is not None:
+        raise ValueError(
+            "wavenumber and screening both set the kernel: for a damped wave, give "
+            "wavenumber=k + 1j * screening"
+        )
     request = Request(
+        wavenumber=as_wavenumber(wavenumber),
+        screening=as_real(
+            screening, "screening", "between 0 and 1e50", lambda x: 0 <= x <= MAX_WAVENUMBER
+        ),
         gradient=as_flag(gradient, "gradient"),
         hessian=as_flag(hessian, "hessian"),
         error_bound=as_flag(error_bound, "error_bound"),
@@ -77,6 +96,22 @@ def as_real(value: Any, name: str, rule: str, allowed: Callable[[float], bool]) 
     if not allowed(float(number)):
         raise ValueError(f"{name} must be {rule}, not {value}")
     return float(number)
+
+
+def as_wavenumber(value: Any) -> complex | None:
+    if value is None:
+        return None
+    number = np.asarray(value) if np.isscalar(value) or isinstance(value, np.ndarray) else None
+    if number is None or number.shape or number.dtype.kind not in "iufc":
+        raise TypeError(f"wavenumber must be a real or complex number, not {value!r:.60}")
+    if not np.abs(number.astype(complex)) <= MAX_WAVENUMBER:
+        raise ValueError(f"wavenumber must be finite, and at most 1e50 in size, not {value}")
+    if number.imag < 0:
+        raise ValueError(
+            f"wavenumber={value} has a negative imaginary part, so exp(ikr) / r would grow with "
+            "distance. For the kernel exp(-ikr) / r, give -k"
+        )
+    return complex(number)
 
 
 def as_integer(value: Any, name: str, lowest: int, highest: int) -> int | None:

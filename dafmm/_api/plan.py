@@ -52,6 +52,8 @@ class Plan:
         autotune: bool = False,
         softening: ArrayLike | None = None,
         period: ArrayLike | None = None,
+        wavenumber: complex | None = None,
+        screening: float | None = None,
         gradient: bool = True,
         hessian: bool = False,
         error_bound: bool = False,
@@ -70,6 +72,8 @@ class Plan:
         def check() -> Problem:
             request = as_request(
                 autotune=autotune,
+                wavenumber=wavenumber,
+                screening=screening,
                 gradient=gradient,
                 hessian=hessian,
                 error_bound=error_bound,
@@ -242,9 +246,10 @@ class Plan:
                 RuntimeWarning,
                 stacklevel=2,
             )
-        # At the sources the matrix is symmetric, and so its own adjoint.
-        adjoint = None if trees.separate else apply
-        return LinearOperator(trees.counts[::-1], apply, adjoint, apply, float, adjoint)
+        # At the sources the matrix is symmetric, so its adjoint is its conjugate.
+        adjoint = None if trees.separate else lambda values: apply(np.conj(values)).conj()
+        dtype = float if self._prepared.request.wavenumber is None else complex
+        return LinearOperator(trees.counts[::-1], apply, adjoint, apply, dtype, adjoint)
 
     def _potentials(self, charges: np.ndarray) -> np.ndarray:
         request = replace(self._prepared.request, gradient=False, hessian=False)
@@ -282,6 +287,9 @@ class Plan:
         }
         if trees.period is not None:
             lines["period"] = str(trees.period)
+        for name in ("wavenumber", "screening"):
+            if (value := getattr(request, name)) is not None:
+                lines[name] = f"{value if value.imag else value.real:g}"
         title = f"dafmm.Plan for {sources:,} sources"
         title += f" and {targets:,} targets" if trees.separate else ""
         return "\n".join([title, *(f"  {name:12}{line}" for name, line in lines.items())])

@@ -31,11 +31,25 @@ class Problem:
     strengths: Strengths = NO_STRENGTHS
 
     def __post_init__(self) -> None:
+        _check_kernel(self.request, self.cloud)
         if self.request.error_bound and self.cloud.period is not None:
             raise ValueError(
                 "error_bound cannot be combined with period: the sum over the far images converges "
                 "only conditionally, and the bound does not cover it"
             )
+
+
+def _check_kernel(request: Request, cloud: Cloud) -> None:
+    """Refuse what only 1/r has."""
+    reasons = {
+        "period": (cloud.period is not None, "the sum over the far images is that of 1/r"),
+        "softening": (cloud.softening.any(), "the spline is made to join 1/r"),
+        "error_bound": (request.error_bound, "the bound is proven for 1/r only"),
+    }
+    for keyword, (given, reason) in reasons.items():
+        if given and request.k:
+            kernel = "wavenumber" if request.screening is None else "screening"
+            raise ValueError(f"{keyword} cannot be combined with {kernel}: {reason}")
 
 
 class _Facts(NamedTuple):
@@ -96,7 +110,7 @@ def _facts(network: Network, problem: Problem) -> list[float]:
         unresolved=network.size > 1 and any(unresolved(p).size for p in _points(cloud)),
         charges=strengths.charges is not None,
         dipoles=strengths.dipoles is not None,
-        is_complex=strengths.is_complex,
+        is_complex=strengths.is_complex or problem.request.wavenumber is not None,
         extreme=is_extreme(strengths.largest()),
         unit=0 if cloud.unit is None else digest(str(cloud.unit)),
         memory=network.size > 1 and digest(memory_pool()[0]),

@@ -22,6 +22,8 @@ def solve(
     dipoles: ArrayLike | None = None,
     softening: ArrayLike | None = None,
     period: ArrayLike | None = None,
+    wavenumber: complex | None = None,
+    screening: float | None = None,
     gradient: bool = True,
     hessian: bool = False,
     error_bound: bool = False,
@@ -50,6 +52,9 @@ def solve(
     period
         One or three side lengths of a periodic box; or lattice vectors as the rows of a (d, 3)
         array: three for any cell, two for a slab, one for a wire. Summed in Ewald's convention.
+    wavenumber, screening
+        k, with Im k >= 0, for the kernel exp(ikr) / r and complex results; or kappa >= 0 for
+        exp(-kappa r) / r. A dipole is the derivative of a charge with respect to its position.
     gradient, hessian, error_bound
         Which outputs to return beside the potential.
     tol
@@ -69,6 +74,8 @@ def solve(
 
     def check() -> Problem:
         request = as_request(
+            wavenumber=wavenumber,
+            screening=screening,
             gradient=gradient,
             hessian=hessian,
             error_bound=error_bound,

@@ -1,12 +1,15 @@
 """How the current call may run: its threads, and where a stage reports its progress."""
 
+import mmap
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import Context, ContextVar
 from functools import cache
 from itertools import pairwise
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -82,6 +85,14 @@ def zeros(shape: tuple[int, ...]) -> np.ndarray:
     values, starts = array.reshape(-1), range(0, array.size, ZEROS_PER_TASK)
     run(np.ndarray.fill, [(values[first : first + ZEROS_PER_TASK], 0.0) for first in starts])
     return array
+
+
+def sparse_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros that take memory only where they are written. NumPy's own would take huge pages."""
+    pages = mmap.mmap(-1, 8 * prod(shape), access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # a system that has no huge pages
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages).reshape(shape)
 
 
 class _Queue:

@@ -7,11 +7,13 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.harmonics import terms
 from dafmm._base.structures import Boxes, Tree
-from dafmm._base.tasks import zeros
+from dafmm._base.tasks import sparse_zeros, zeros
 from dafmm._fmm.geometry import Geometry
 from dafmm.backends import Backend
 
 NOTHING = np.empty(0)
+# From this order on an expansion spans several pages, and small boxes may use only the first.
+SPARSE_FROM = 32
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ def upward_pass(backend: Backend, geometry: Geometry, strengths: np.ndarray) -> 
 
 def blank_expansions(boxes: Boxes, sets: int, order: int) -> np.ndarray:
     shape = (len(boxes), sets, terms(order))
+    if order >= SPARSE_FROM and len(boxes) * sets:
+        return sparse_zeros(shape)
     # The expansions of empty boxes are never touched, and take no memory if left unwritten.
     return zeros(shape) if boxes.count.all() else np.zeros(shape)
 

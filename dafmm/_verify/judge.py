@@ -1,7 +1,7 @@
 """Judging another code's potentials and gradients."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from dafmm._api.inputs import as_cloud, as_numbers
 from dafmm._api.solve import solve
 from dafmm._api.strengths import as_strengths
 from dafmm._periodic.cell import Cell
-from dafmm._verify.slips import Setting, Slip, diagnose, norm
+from dafmm._result import Result
+from dafmm._verify.slips import INCOMING, Setting, Slip, diagnose, norm
 
 EPSILON = float(np.finfo(float).eps)
 WORST_LISTED = 5
@@ -51,6 +52,8 @@ def verify(
     targets: Any = None,
     tol: float = 1e-6,
     period: Any = None,
+    wavenumber: Any = None,
+    screening: Any = None,
 ) -> Report:
     """Judge another code's `potential` and `gradient` at every target, in time linear in N.
 
@@ -71,7 +74,8 @@ def verify(
     )
     strengths = as_strengths(charges, None, len(source_points))
     assert strengths.charges is not None
-    problem = _Problem(source_points, strengths.charges, target_points, cloud.period)
+    kernel = {"wavenumber": wavenumber, "screening": screening}
+    problem = _Problem(source_points, strengths.charges, target_points, cloud.period, kernel)
 
     sets = (strengths.sets,) if strengths.has_set_axis else ()
     rows = len(problem.places)
@@ -79,20 +83,10 @@ def verify(
     if gradient is not None:
         theirs["gradient"] = _as_output(gradient, "gradient", (*sets, *cloud.shape, 3))
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "rounding stopped")  # the verdict allows for rounding
-        reference = solve(
-            source_points,
-            strengths.charges,
-            target_points,
-            period=period,
-            gradient=gradient is not None,
-            tol=min(max(tol / 1000, 1e-15), 1e-10),
-        )
-    verdicts = {
-        name: _judge(problem, name, got, getattr(reference, name), tol)
-        for name, got in theirs.items()
-    }
+    reference, verdicts = problem.solve(gradient is not None, tol), {}
+    for name, got in theirs.items():
+        verdict = _judge(problem, name, got, getattr(reference, name), tol)
+        verdicts[name] = _as_incoming(problem, name, got, verdict, tol)
     ok = all(verdict.ok for verdict in verdicts.values())
     lines = [f"{'PASS' if ok else 'FAIL'} at tol = {tol:g}, over {rows:,} targets"]
     for name, verdict in verdicts.items():
@@ -105,6 +99,20 @@ def verify(
         {name: tuple(slip.name for slip in verdict.slips) for name, verdict in verdicts.items()},
         "\n".join(lines),
     )
+
+
+def _as_incoming(
+    problem: "_Problem", name: str, got: np.ndarray, verdict: "_Verdict", tol: float
+) -> "_Verdict":
+    """A failure that no other slip explains may be a wave that runs the other way."""
+    if verdict.ok or verdict.slips or not problem.k.real:
+        return verdict
+    other = replace(problem, kernel={"wavenumber": -problem.k.conjugate(), "screening": None})
+    found = _judge(other, name, got, getattr(other.solve(name == "gradient", tol), name), tol)
+    if not (found.ok or found.slips):
+        return verdict
+    remaining = found.error if found.ok else found.remaining
+    return replace(verdict, slips=(INCOMING, *found.slips), remaining=remaining)
 
 
 def _as_output(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
@@ -135,14 +143,33 @@ class _Problem:
     charges: np.ndarray  # (K, N)
     targets: np.ndarray | None  # (M, 3)
     period: Cell | None
+    kernel: dict[str, Any]  # the keywords that set it
 
     @property
     def places(self) -> np.ndarray:
         return self.sources if self.targets is None else self.targets
 
+    @property
+    def k(self) -> complex:
+        return complex(self.kernel["wavenumber"] or 1j * (self.kernel["screening"] or 0))
+
+    def solve(self, gradient: bool, tol: float) -> Result:
+        """Far more accurately than `tol`."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "rounding stopped")  # the verdict allows for rounding
+            return solve(
+                self.sources,
+                self.charges,
+                self.targets,
+                period=None if self.period is None else self.period.vectors,
+                gradient=gradient,
+                tol=min(max(tol / 1000, 1e-15), 1e-10),
+                **self.kernel,
+            )
+
     def direct(self, name: str, rows: np.ndarray) -> np.ndarray:
         period = None if self.period is None else self.period.vectors
-        result = direct(self.sources, self.charges, self.places[rows], period=period)
+        result = direct(self.sources, self.charges, self.places[rows], period=period, **self.kernel)
         return getattr(result, name)
 
     def term_sizes(self, rows: np.ndarray, power: int) -> np.ndarray:
@@ -155,7 +182,12 @@ class _Problem:
                 offsets -= self.period.shift(self.period.steps(offsets.T)).T
             r = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
             r[r == 0] = np.inf if self.period is None else self.period.shortest
-            sizes[:, column] = absolute @ r**-power
+            terms = r**-power
+            if self.k:
+                # The phase is rounded too, and its slope adds to the gradient.
+                r[r == np.inf] = 0
+                terms *= np.exp(-self.k.imag * r) * (1 + abs(self.k) * r) ** power
+            sizes[:, column] = absolute @ terms
         return sizes
 
     def setting(self, charges: np.ndarray) -> Setting:

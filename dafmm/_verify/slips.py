@@ -40,6 +40,9 @@ class Slip:
     text: str
 
 
+INCOMING = Slip("incoming", "The kernel is exp(-ikr) / r: dafmm's outgoing wave is exp(+ikr) / r.")
+
+
 @dataclass(frozen=True)
 class Setting:
     """What lies exactly at each target, and whether the box is periodic."""

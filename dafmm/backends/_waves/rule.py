@@ -38,18 +38,19 @@ class WaveRule(Rule):
 
     def leaf_pairs(self, tree: Tree, highest: int) -> Pairs:
         """Each leaf that has an expansion, paired with itself."""
-        orders = self._tree_orders(tree, highest)
+        orders = self.tree_orders(tree, highest)
         leaves = tree.leaves[orders[tree.leaves] != NO_ORDER]
         return Pairs.compress(len(tree), leaves, leaves, orders[leaves])
 
     def family_orders(self, tree: Tree, highest: int) -> np.ndarray:
         """The order of the translation between each box and its parent."""
-        orders = self._tree_orders(tree, highest)
+        orders = self.tree_orders(tree, highest)
         of_parent = np.concatenate([[NO_ORDER], orders[: len(tree) // 2].repeat(2)])
         unused = (of_parent == NO_ORDER) | (tree.count == 0)
         return np.where(unused, NO_ORDER, np.maximum(orders, of_parent))
 
-    def _tree_orders(self, tree: Tree, highest: int) -> np.ndarray:
+    def tree_orders(self, tree: Tree, highest: int) -> np.ndarray:
+        """The order of each box's own expansion."""
         orders = np.minimum(self.box_orders[self.row(tree.radius)], highest)
         for depth in range(1, tree.depth + 1):
             # A child can be wider than its parent, and still needs an expansion if that has one.
