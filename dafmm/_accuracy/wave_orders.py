@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache, partial
-from math import ceil, hypot, inf, log, pi, sqrt
+from math import ceil, hypot, inf, pi, sqrt
 from mmap import PAGESIZE
 
 import numpy as np
@@ -10,14 +10,14 @@ import numpy as np
 from dafmm._accuracy.memory import expansion_bytes
 from dafmm._accuracy.orders import DIRECT_SUM
 from dafmm._accuracy.request import MAX_ORDER
-from dafmm._base.structures import Rule, Tree, ranges
+from dafmm._accuracy.screening import cutoff_for, depth_of_field
+from dafmm._base.structures import Rule, Tree
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.trees import Trees
 from dafmm._fmm.upward import SPARSE_FROM
 from dafmm._fmm.work import m2l_cost
 from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
-from dafmm.backends._reference.tree import length
 from dafmm.backends._waves.bessel import bessel, hankel
 from dafmm.backends._waves.rule import COLUMNS, NO_ORDER, ROWS_PER_ROOT, WaveRule
 
@@ -27,9 +27,6 @@ MOST_WAVELENGTHS = 100
 LARGEST, MOST_DAMPED = 90.0, 25.0
 # A child's radius is seldom more than this many times its parent's.
 WIDER = 1.2
-# Sources this many screening lengths beyond the nearest are still treated as if they were those.
-RESERVE = 2
-SAMPLE = 32
 
 
 def wave_rule(network: Network, trees: Trees, rule: Rule, k: complex) -> Rule:
@@ -43,11 +40,8 @@ def wave_rule(network: Network, trees: Trees, rule: Rule, k: complex) -> Rule:
     upper, minus_lower, widest = extents[:, :3], extents[:, 3:6], extents[:, 6].max()
     diameter = hypot(*np.maximum(upper.max(axis=0) + minus_lower.max(axis=0), 0))
     goal = _goal(rule)
-    depth = cutoff = inf
-    if k.imag * diameter > RESERVE + 1:
-        depth = ceil(k.imag * _nearest(network, trees, k.imag, diameter)) + RESERVE
-        # The goal is lenient, as few points are at their box's rim. What is dropped is all lost.
-        cutoff = (depth + 3 - 1.17 * log(goal)) / k.imag
+    depth = depth_of_field(network, trees, k.imag, diameter)
+    cutoff = cutoff_for(depth, goal) / k.imag if k.imag else inf
     across = (upper + minus_lower).max(axis=1).min()
     together(network, partial(_check_size, k, min(across, 2 * cutoff)))
 
@@ -57,9 +51,11 @@ def wave_rule(network: Network, trees: Trees, rule: Rule, k: complex) -> Rule:
     orders = np.vstack([orders, np.full_like(orders[0], NO_ORDER)])
     # A box can have an expansion only if its children can.
     of_children = orders[np.minimum(_wider(np.arange(rows + 1)), rows - (widest <= limit))]
-    weight = rule.m2l_costs[0] / m2l_cost(np.array(0))
+    # Beside P2P, M2L costs what it does for 1/r, and M2P half as much.
+    costs = m2l_cost(np.arange(MAX_ORDER + 1))
+    costs *= rule.m2l_costs[0] / costs[0]
     return WaveRule(
-        **vars(rule) | {"m2l_costs": weight * m2l_cost(np.arange(MAX_ORDER + 1))},
+        **vars(rule) | {"m2l_costs": costs, "point_cost": rule.point_cost / 2},
         k=k,
         pair_orders=np.where(of_children == NO_ORDER, of_children, orders),
         box_orders=np.append(np.maximum.accumulate(orders[:-1].max(axis=1)), orders[-1, 0]),
@@ -119,30 +115,6 @@ def _goal(rule: Rule) -> float:
     """The largest ratio**order that a rule allows."""
     ratios = np.minimum(np.arange(1, len(rule.orders) + 1) / (len(rule.orders) - 1), rule.theta)
     return max(float((ratios**rule.orders).max()), 1e-30)
-
-
-def _nearest(network: Network, trees: Trees, damping: float, diameter: float) -> float:
-    """At most how far the sources are that give a sample of the targets their r.m.s. field."""
-    points, sources = trees.targets.points, trees.sources
-    own = np.zeros((-(-SAMPLE // network.size), 3))
-    if points.size:
-        own = points[:, ((np.arange(len(own)) + 0.5) / len(own) * points.shape[1]).astype(int)].T
-    sample = network.gather(own)[trees.census.targets > 0].reshape(-1, 3)
-    sample = sample[:: max(1, len(sample) // SAMPLE)]
-    nearest = [diameter, *(min(_distance_to(sources, point), diameter) for point in sample)]
-    distances = network.gather(np.array(nearest)).min(axis=0)
-    mean_square = np.exp(-2 * damping * (distances - distances.min())).mean()
-    return distances.min() - log(mean_square) / (2 * damping)
-
-
-def _distance_to(tree: Tree, point: np.ndarray) -> float:
-    """To the nearest point apart from it, in the few leaves that are likeliest to hold that."""
-    leaves = tree.leaves[tree.count[tree.leaves] > 0]
-    apart = length(tree.centre.take(leaves, axis=0) - point)
-    chosen = leaves[np.argpartition(apart, 4)[:4]] if len(leaves) > 4 else leaves
-    inside, _ = ranges(tree.start[chosen], np.minimum(tree.count[chosen], 256))
-    distances = length(tree.points[:, inside].T - point)
-    return distances[distances > 0].min(initial=inf)
 
 
 @lru_cache(maxsize=16)

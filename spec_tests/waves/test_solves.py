@@ -17,15 +17,16 @@ OUTPUTS = ("potential", "gradient", "hessian")
 @given(
     recipe=strategies.recipes(90),
     keywords=strategies.parameters(tol=st.sampled_from([1e-6, 1e-2, 1e-4])),
-    # k times the size of the sources' cloud
-    size=st.sampled_from([6, 1e-9, 20, 4 + 3j, -6, 5j, 1e-9j, 25j]),
+    # k times the size of the problem
+    size=st.sampled_from([6, 1e-9, 20, 4 + 3j, -6, 5j, 1e-9j, 25j, 300j]),
     dipoles=st.booleans(),
 )
 def test_tol_is_kept(backend, recipe, keywords, size, dipoles):
     sources, charges, targets = recipe.build()
-    k = size / (np.ptp(sources, axis=0).max() or recipe.scale)
-    if recipe.placement == "far":
-        k = complex(k.real, k.imag / 1e3)  # or nothing would arrive
+    both = sources if targets is None else np.vstack([sources, targets])
+    own, whole = (np.ptp(points, axis=0).max() or recipe.scale for points in (sources, both))
+    # Farther than this the phase is lost to rounding, and a damped wave to underflow.
+    k = complex(size.real / max(own, 1e-6 * whole), size.imag / whole)
     moments = None
     if dipoles:
         moments = np.random.default_rng(recipe.seed).normal(size=sources.shape) * recipe.scale

@@ -1,0 +1,52 @@
+"""How far a damped kernel must be followed: to the sources that give the targets their field."""
+
+from math import ceil, inf, log
+
+import numpy as np
+
+from dafmm._base.structures import Tree, ranges
+from dafmm._fmm.trees import Trees
+from dafmm._ranks.network import Network
+from dafmm.backends._reference.tree import length
+
+# Sources this many screening lengths beyond the nearest are still treated as if they were those.
+RESERVE = 2
+# Beyond this many, a term is zero in doubles.
+UNDERFLOW = 750
+SAMPLE = 32
+
+
+def depth_of_field(network: Network, trees: Trees, damping: float, diameter: float) -> float:
+    """Within how many screening lengths all sources count in full. The same on every rank."""
+    if damping * diameter <= RESERVE + 1:
+        return inf
+    return min(ceil(damping * _nearest(network, trees, damping, diameter)) + RESERVE, UNDERFLOW)
+
+
+def cutoff_for(depth: float, goal: float) -> float:
+    """In screening lengths. A goal counts on few points being at a box's rim, and this cannot."""
+    return depth + 3 - 1.17 * log(goal)
+
+
+def _nearest(network: Network, trees: Trees, damping: float, diameter: float) -> float:
+    """At most how far the sources are that give a sample of the targets their r.m.s. field."""
+    points, sources = trees.targets.points, trees.sources
+    own = np.zeros((-(-SAMPLE // network.size), 3))
+    if points.size:
+        own = points[:, ((np.arange(len(own)) + 0.5) / len(own) * points.shape[1]).astype(int)].T
+    sample = network.gather(own)[trees.census.targets > 0].reshape(-1, 3)
+    sample = sample[:: max(1, len(sample) // SAMPLE)]
+    nearest = [diameter, *(min(_distance_to(sources, point), diameter) for point in sample)]
+    distances = network.gather(np.array(nearest)).min(axis=0)
+    mean_square = np.exp(-2 * damping * (distances - distances.min())).mean()
+    return distances.min() - log(mean_square) / (2 * damping)
+
+
+def _distance_to(tree: Tree, point: np.ndarray) -> float:
+    """To the nearest point apart from it, in the few leaves that are likeliest to hold that."""
+    leaves = tree.leaves[tree.count[tree.leaves] > 0]
+    apart = length(tree.centre.take(leaves, axis=0) - point)
+    chosen = leaves[np.argpartition(apart, 4)[:4]] if len(leaves) > 4 else leaves
+    inside, _ = ranges(tree.start[chosen], np.minimum(tree.count[chosen], 256))
+    distances = length(tree.points[:, inside].T - point)
+    return distances[distances > 0].min(initial=inf)
