@@ -7,10 +7,21 @@ from dafmm import backends, distributions, mpi
 from dafmm._api.direct import direct
 from dafmm._api.plan import Plan
 from dafmm._api.solve import solve
+from dafmm._api.stokes import stokes
 from dafmm._result import Result
 from dafmm._verify.judge import verify
 
-__all__ = ["Plan", "Result", "backends", "direct", "distributions", "mpi", "solve", "verify"]
+__all__ = [
+    "Plan",
+    "Result",
+    "backends",
+    "direct",
+    "distributions",
+    "mpi",
+    "solve",
+    "stokes",
+    "verify",
+]
 __version__ = "0.2.0"
 
 

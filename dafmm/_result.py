@@ -63,21 +63,36 @@ class Result:
     stats: Stats
 
     def __repr__(self) -> str:
-        stats = self.stats
-        arrays = {
-            name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)
-        }
-        targets = self.potential.shape[-1] if stats.work is None else len(stats.work)
-        method = stats.parameters if stats.far_pairs else "direct sum"
-        return "\n".join(
-            [
-                f"dafmm.Result at {targets:,} targets",
-                *(f"  {name:12}{_describe(array)}" for name, array in arrays.items()),
-                f"  {'method':12}{method}",
-                f"  {'backend':12}{stats.backend}, {sum(stats.seconds.values()):.3g} s",
-                f"  {'error':12}{stats.error_estimate:.1e} (estimated, relative)",
-            ]
-        )
+        work = self.stats.work
+        return _summary(self, self.potential.shape[-1] if work is None else len(work))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flow:
+    """Stokes flow, in the shape of the targets. `gradient[..., i, l]` is du[i] / dx[l]."""
+
+    velocity: np.ndarray
+    pressure: np.ndarray | None
+    gradient: np.ndarray | None
+    stats: Stats
+
+    def __repr__(self) -> str:
+        return _summary(self, self.velocity.size // 3)
+
+
+def _summary(result: Result | Flow, targets: int) -> str:
+    stats = result.stats
+    arrays = {name: array for name, array in vars(result).items() if isinstance(array, np.ndarray)}
+    method = stats.parameters if stats.far_pairs else "direct sum"
+    return "\n".join(
+        [
+            f"dafmm.{type(result).__name__} at {targets:,} targets",
+            *(f"  {name:12}{_describe(array)}" for name, array in arrays.items()),
+            f"  {'method':12}{method}",
+            f"  {'backend':12}{stats.backend}, {sum(stats.seconds.values()):.3g} s",
+            f"  {'error':12}{stats.error_estimate:.1e} (estimated, relative)",
+        ]
+    )
 
 
 def _describe(array: np.ndarray) -> str:

@@ -72,7 +72,7 @@ def _is_exact(
     nearness = 1 / np.where(distance > 0, distance, np.inf)
     sizes = np.abs(strengths[:, :, ::stride])
     for part, size in zip(judged, norms, strict=True):
-        charges, *dipoles = sizes[part.sets].sum(axis=0)
+        charges, *dipoles = sizes[part.causes].sum(axis=0)
         terms = (charges + sum(dipoles) * nearness) * nearness ** (1 + part.derivatives)
         rounding = np.finfo(float).eps * terms.sum(axis=1).max() * stride * targets**0.5
         if rounding > max(tol, LEAST_PROMISED) * size / 4:

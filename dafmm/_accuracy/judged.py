@@ -18,6 +18,7 @@ class Judged:
     rows: slice
     repeats: tuple[int, ...]
     derivatives: int
+    causes: slice  # the real sets whose strengths make it
 
     def sizes(self, field: np.ndarray) -> np.ndarray:
         """The 2-norm at each point, also where the squares leave the range of doubles."""
@@ -31,7 +32,14 @@ class Judged:
 
 def judged_outputs(outputs: list[str], sets: int) -> list[Judged]:
     """Set k is the real sets k and, if it is complex, k + sets."""
-    return [Judged(slice(k, None, sets), *_OUTPUTS[name]) for k in range(sets) for name in outputs]
+    each = [slice(k, None, sets) for k in range(sets)]
+    return [Judged(own, *_OUTPUTS[name], own) for own in each for name in outputs]
+
+
+def judged_flow(outputs: list[str], pressure: bool) -> list[Judged]:
+    """In Stokes flow the first three sets are the velocity, and the last is the pressure."""
+    velocity = [Judged(slice(3), *_OUTPUTS[name], slice(4)) for name in outputs]
+    return velocity + [Judged(slice(3, 4), slice(1), (1,), 1, slice(4))] * pressure
 
 
 def norm(sizes: np.ndarray) -> float:

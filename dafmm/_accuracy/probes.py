@@ -87,7 +87,7 @@ def draw_probes(
 
 def _far_field(gross: np.ndarray, part: Judged) -> np.ndarray:
     """For each box. Each derivative multiplies it by about the same inverse length."""
-    potential, gradient = gross[:, part.sets].sum(axis=1).T
+    potential, gradient = gross[:, part.causes].sum(axis=1).T
     return potential * (gradient / np.where(potential > 0, potential, 1)) ** part.derivatives
 
 

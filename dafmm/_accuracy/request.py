@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from dafmm._accuracy.judged import Judged, judged_outputs
 from dafmm.backends import Backend
 
 MAX_ORDER = 100
@@ -49,6 +50,9 @@ class Request:
     @property
     def classic(self) -> bool:
         return self.scheme == "classic"
+
+    def judged(self, sets: int) -> list[Judged]:
+        return judged_outputs(self.outputs, sets)
 
     def shared(self) -> dict[str, Any]:
         """Those on which all ranks must agree."""

@@ -18,8 +18,10 @@ from dafmm._api.output import Output, check_finite
 from dafmm._api.problem import Problem
 from dafmm._api.strengths import as_strengths
 from dafmm._base.clock import clock, stage
+from dafmm._fmm.cloud import Census
 from dafmm._periodic.cell import Cell
 from dafmm._periodic.ewald import Sites, ewald
+from dafmm._ranks.network import Network
 from dafmm._result import Parameters, Result, Stats
 
 
@@ -63,10 +65,14 @@ def direct(
     with calling("direct", None, check) as (network, problem, census):
         if problem.cloud.period is not None:
             return _ewald_sum(problem.cloud.period, problem)
-        request = problem.request
-        prepared = prepare(network, request, all_direct(request), problem.cloud, census, True)
-        check_room(problem, prepared.geometry)
-        return evaluate(network, problem, prepared)
+        return sum_directly(network, problem, census)
+
+
+def sum_directly(network: Network, problem: Problem, census: Census) -> Result:
+    request = problem.request
+    prepared = prepare(network, request, all_direct(request), problem.cloud, census, True)
+    check_room(problem, prepared.geometry)
+    return evaluate(network, problem, prepared)
 
 
 def _ewald_sum(cell: Cell, problem: Problem) -> Result:

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from dafmm._accuracy.check import check
-from dafmm._accuracy.judged import judged_outputs
 from dafmm._accuracy.memory import check_memory
 from dafmm._accuracy.preparation import Preparation
 from dafmm._accuracy.request import Request
@@ -83,7 +82,7 @@ def _checked(
     """A batch's field and bound, at the caller's scale, and its relative error."""
     request, strengths = problem.request, problem.strengths
     field, bound = _total([outcome.field for outcome in outcomes]), None
-    judged = judged_outputs(request.outputs, batch.stop - batch.start)
+    judged = request.judged(batch.stop - batch.start)
     with stage("check"):
         backend = for_rule(request.backend, outcomes[0].geometry.rule)
         verdict = check(backend, network, outcomes, field, judged, request.tol)

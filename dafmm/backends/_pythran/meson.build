@@ -55,6 +55,7 @@ else
   kernels = {
     'far_field/translations': {'flags': fused, 'in_lanes': true},
     'near_field/p2p': {'flags': fused + reordered},
+    'near_field/stokeslets': {'flags': fused + reordered},
     'far_field/expansions': {'flags': fused},
     'waves/wave_translations': {'flags': fused, 'in_lanes': true},
     'waves/wave_expansions': {'flags': fused},
