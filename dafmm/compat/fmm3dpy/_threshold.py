@@ -7,27 +7,27 @@ that remain at the end are taken pair by pair.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-import dafmm
 from dafmm._api.inputs import SHORTEST
 
 PAIRS_AT_ONCE = 2**15
-OUTPUTS = ("potential", "gradient", "hessian")
+
+# Takes sources (N, 3), K sets of strengths (K, N, C), targets (M, 3) or None for the sources, and
+# a tolerance or None for the direct sum. Returns outputs (K, M, ...) that are linear in strengths.
+Field = Callable[[np.ndarray, np.ndarray, np.ndarray | None, float | None], list[np.ndarray]]
 
 
 @dataclass(frozen=True)
 class ThresholdSum:
-    """The field of sources (N, 3) with charges (K, N), dipoles (K, N, 3) or both."""
+    """Sources and their strengths, whose `field` is to be summed."""
 
-    method: Callable[..., Any]  # dafmm.solve or dafmm.direct
+    field: Field
     sources: np.ndarray
-    charges: np.ndarray | None
-    dipoles: np.ndarray | None
+    strengths: np.ndarray
+    tol: float | None
     threshold: float
-    outputs: int  # how many of OUTPUTS
 
     def at(self, targets: np.ndarray | None) -> list[np.ndarray]:
         """The outputs, (K, M, ...) each, at (M, 3) targets or at the sources."""
@@ -74,38 +74,20 @@ class ThresholdSum:
                 total[:, rows] += values
 
     def _plain(self, chosen: np.ndarray, targets: np.ndarray | None) -> list[np.ndarray]:
-        charges, dipoles = (a if a is None else a[:, chosen] for a in (self.charges, self.dipoles))
-        return self._call(self.method, self.sources[chosen], charges, dipoles, targets)
+        return self.field(self.sources[chosen], self.strengths[:, chosen], targets, self.tol)
 
     def _pair_by_pair(self, chosen: np.ndarray, targets: np.ndarray) -> list[np.ndarray]:
-        """Weigh and sum the fields of a unit charge and unit dipoles at each pair's offset."""
+        """Weigh and sum the fields of each kind of unit strength at each pair's offset."""
         offsets = targets[:, None] - self.sources[chosen]
         offsets[_squares(offsets) < self.threshold**2] = 0  # which dafmm leaves out
-        strengths = [] if self.charges is None else [self.charges[:, chosen, None]]
-        strengths += [] if self.dipoles is None else [self.dipoles[:, chosen]]
-        weights = np.concatenate(strengths, axis=2)
-        units = np.eye(4)[1 if self.charges is None else 0 :][: weights.shape[2], None]
-        dipoles = None if self.dipoles is None else units[..., 1:]
-        kernels = self._call(
-            dafmm.direct, np.zeros((1, 3)), units[..., 0], dipoles, offsets.reshape(-1, 3)
-        )
+        weights = self.strengths[:, chosen]
+        units = np.eye(weights.shape[2])[:, None]
+        kernels = self.field(np.zeros((1, 3)), units, offsets.reshape(-1, 3), None)
         shape = (len(units), len(targets), len(chosen))
         return [
             np.tensordot(weights, kernel.reshape(shape + kernel.shape[2:]), axes=([2, 1], [0, 2]))
             for kernel in kernels
         ]
-
-    def _call(
-        self,
-        method: Callable[..., Any],
-        sources: np.ndarray,
-        charges: np.ndarray | None,
-        dipoles: np.ndarray | None,
-        targets: np.ndarray | None,
-    ) -> list[np.ndarray]:
-        wanted = {"gradient": self.outputs > 1, "hessian": self.outputs > 2}
-        result = method(sources, charges, targets, dipoles=dipoles, **wanted)
-        return [getattr(result, name) for name in OUTPUTS[: self.outputs]]
 
 
 def _resolvable(points: np.ndarray) -> np.ndarray:

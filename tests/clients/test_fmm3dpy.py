@@ -1,5 +1,6 @@
-"""`dafmm.compat.fmm3dpy` against the real fmm3dpy."""
+"""The Laplace and Helmholtz routines of `dafmm.compat.fmm3dpy`, against the real fmm3dpy."""
 
+from inspect import isfunction, signature
 from itertools import product
 
 import numpy as np
@@ -7,39 +8,9 @@ import pytest
 
 from dafmm.compat import fmm3dpy as ours
 from spec_tests.oracles import exact, relative_error
+from tests.clients.fmm3dpy_checks import UNIT, assert_same, problem, theirs
 
-theirs = pytest.importorskip("fmm3dpy")
-
-FIELDS = ["pot", "grad", "hess", "pottarg", "gradtarg", "hesstarg"]
 KINDS = [("charges",), ("dipvec",), ("charges", "dipvec")]
-UNIT = 2.0**-51  # lfmm3d's threshold, for points that span a length of 1
-
-
-def problem(kinds=("charges", "dipvec"), nd=1, count=40, target_count=25):
-    rng = np.random.default_rng(0)
-    lead = (nd,) if nd > 1 else ()
-    shapes = {"charges": (*lead, count), "dipvec": (*lead, 3, count)}
-    return {
-        "sources": rng.random((3, count)),
-        "targets": rng.random((3, target_count)),
-        "nd": nd,
-        **{kind: rng.normal(size=shapes[kind]) for kind in kinds},
-    }
-
-
-def assert_same(routine, tol=1e-11, each_point=False, **arguments):
-    got, expected = (getattr(module, routine)(**arguments) for module in (ours, theirs))
-    assert got.ier == expected.ier
-    for name in FIELDS:
-        values, wanted = getattr(got, name), getattr(expected, name)
-        assert (values is None) == (wanted is None), name
-        if wanted is not None:
-            assert (values.shape, values.dtype) == (wanted.shape, wanted.dtype), name
-            assert values.flags.f_contiguous == wanted.flags.f_contiguous, name
-            # Where close pairs dwarf the rest, a norm over all points would hide the rest.
-            for at in range(wanted.shape[-1]) if each_point else [slice(None)]:
-                assert relative_error(values[..., at], wanted[..., at]) <= tol, (name, at)
-
 
 # fmm3dpy refuses pg != pgt when there are targets and both are asked for.
 LEVELS = [
@@ -57,6 +28,60 @@ def test_every_combination(kinds, nd):
         assert_same("lfmm3d", eps=1e-12, pg=pg, pgt=pgt, **given)
     for pgt in (1, 2, 3):
         assert_same("l3ddir", pgt=pgt, **arguments)
+
+
+@pytest.mark.parametrize(("kinds", "nd"), list(product(KINDS, [1, 3])))
+def test_every_combination_of_waves(kinds, nd):
+    arguments = problem(kinds, nd, zk=3 + 0.5j)
+    for pg, pgt, has_targets in LEVELS:
+        given = arguments if has_targets else {**arguments, "targets": None}
+        if max(pg, pgt) < 3:  # fmm3dpy has no Hessian of waves
+            assert_same("hfmm3d", eps=1e-12, pg=pg, pgt=pgt, **given)
+    for pgt in (1, 2):
+        assert_same("h3ddir", pgt=pgt, **arguments)
+
+
+@pytest.mark.parametrize("zk", [0, 1e-9, -2, 2j, -2 + 1j, 40])
+def test_wavenumbers_of_all_kinds_with_real_strengths(zk):
+    assert_same("h3ddir", zk=zk, pgt=2, thresh=0.3, **problem(count=300, target_count=200))
+
+
+def test_the_hessian_of_waves_has_the_trace_of_the_wave_equation():
+    out = ours.hfmm3d(eps=1e-12, pgt=3, **problem(zk=3 + 0.5j))
+    assert relative_error(out.hesstarg[:3].sum(axis=0), -((3 + 0.5j) ** 2) * out.pottarg) < 1e-10
+
+
+def test_hfmm3d_keeps_eps_on_a_larger_problem():
+    arguments = problem(count=12_000, zk=10)
+    got = ours.hfmm3d(eps=1e-4, pg=1, **arguments)
+    expected = theirs.h3ddir(pgt=1, **{**arguments, "targets": arguments["sources"][:, :100]})
+    assert 0 < relative_error(got.pot[:100], expected.pottarg) <= 1e-4
+
+
+@pytest.mark.parametrize("nd", [1, 2])
+def test_comperr(nd):
+    given = {"eps": 1e-9, "pg": 3, "pgt": 3, **problem(nd=nd)}
+    out, outex = ours.lfmm3d(**given), ours.lfmm3d(**{**given, "charges": 9 * given["charges"]})
+    outex.pot = outex.pot[..., :7]
+    for pg, pgt in list(product(range(4), repeat=2))[1:]:
+        arguments = {"ntest": 7, "out": out, "outex": outex, "pg": pg, "pgt": pgt, "nd": nd}
+        assert ours.comperr(**arguments) == pytest.approx(theirs.comperr(**arguments), rel=1e-13)
+    for change, words in [
+        ({"ntest": 8}, "differ in shape"),
+        ({"ntest": -1}, "ntest must be a positive integer"),
+        ({"pg": 0, "pgt": 0}, "nothing to compare"),
+        ({"outex": ours.Output()}, "outex.pot is None"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            ours.comperr(**{**arguments, **change})
+
+
+def test_all_of_fmm3dpy_is_there():
+    for name in (name for name, value in vars(theirs).items() if isfunction(value)):
+        mine, real = (signature(getattr(module, name)).parameters for module in (ours, theirs))
+        assert list(mine) == list(real), name
+        for key, parameter in real.items():
+            assert parameter.default in (parameter.empty, mine[key].default), (name, key)
 
 
 @pytest.mark.parametrize("eps", [0.5, 1e-3, 1e-6])
@@ -151,3 +176,12 @@ def test_asking_for_nothing_warns():
 def test_bad_arguments_are_refused(change, words):
     with pytest.raises(ValueError, match=words):
         ours.lfmm3d(**{"eps": 1e-6, "pgt": 1, **problem(), **change})
+
+
+@pytest.mark.parametrize(
+    ("zk", "words"),
+    [(1 - 1j, "negative imaginary"), (np.nan, "zk must be finite"), ([1, 2], "a single number")],
+)
+def test_a_bad_wavenumber_is_refused(zk, words):
+    with pytest.raises(ValueError, match=words):
+        ours.hfmm3d(eps=1e-6, pg=1, **problem(zk=zk))
