@@ -16,6 +16,7 @@ from .choice import ColumnChoice
 from .readers import arrays, crystals, foreign, lammps, meshes, molecules, pqr, snapshots, xyz
 from .readers.delimited import read_delimited
 from .readers.file import File
+from .readers.mdanalysis import load_binary
 from .table import WHOLE, FileError, Share, Table
 from .text import decode_lines, looks_like_text
 
@@ -58,7 +59,7 @@ def open_table(
             if piece:
                 raise FileError(path, "cannot be read (No such file or directory)")
             if name := molecules.binary_format(file, head):
-                return molecules.read_binary(file, name)
+                return load_binary(file, name)
             if head.startswith(arrays.NPY_MAGIC) and os.path.isfile(path):
                 return arrays.map_npy(path, share)
             foreign.refuse_foreign_binary(path, head)

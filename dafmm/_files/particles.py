@@ -62,9 +62,6 @@ def read_sources(
 ) -> Sources:
     """`charge`, for all points or for each element, or a `topology` replaces the file's charges."""
     columns = _open(path, choice, _POINTS_WITHOUT_HEADER, frame, share)
-    if columns.table.about.of_atoms and columns.has_any(["q"]) and not columns.has_any(POSITION):
-        cause = "has charges but no coordinates; give those as FILE, and this file as --topology"
-        raise FileError(path, cause)
     roles = list(POSITION)
     if columns.has_any(DIPOLE):
         roles += DIPOLE
@@ -159,7 +156,11 @@ def _open(
         and not any(role_of(n) in choice.in_order for n in table.names)
     ):
         warn(path, f"took {excerpt(' '.join(table.names))} for the header, and not for a row")
-    return Columns(table, choice, usual)
+    columns = Columns(table, choice, usual)
+    if table.about.of_atoms and columns.has_any(["q"]) and not columns.has_any(POSITION):
+        cause = "has charges but no coordinates; give those as FILE, and this file as --topology"
+        raise FileError(path, cause)
+    return columns
 
 
 def _vectors(values: Mapping[str, np.ndarray], roles: Sequence[str]) -> np.ndarray:

@@ -42,6 +42,7 @@ def decode_lines(path: str, content: bytes) -> list[str]:
         raise FileError(path, "binary data amid the text; the file is damaged", line)
     if not text.isascii():
         text = _GROUPING_SPACE.sub("'", text)  # or it would cut one number in two
+        text = text.replace("\u00a0", " ")
     return text.split("\n")
 
 

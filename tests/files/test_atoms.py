@@ -108,6 +108,30 @@ def test_what_is_amiss_in_a_pdb_file_is_pointed_out(write):
     assert read_targets(write(no_crystal, "a.pdb")).reading.about.cell is None
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        (
+            "a.pdb",
+            samples.pdb().replace("ATOM      2", "ATM       2"),
+            "line 4: .* no record of an",
+        ),
+        ("a.pdbqt", samples.pdbqt().replace("ATOM      2", " ATOM      2"), "line 5: x, y and z"),
+        ("a.mol2", samples.mol2().partition("3 HW2")[0], "announces 3 atoms, but 2 follow"),
+    ],
+)
+def test_no_atom_is_dropped_in_silence(write, name, text, message):
+    with pytest.raises(FileError, match=message):
+        read_targets(write(text, name))
+
+
+def test_serial_numbers_may_overflow(write):
+    text = (
+        samples.pdbqt().replace("ATOM      2", "ATOM 100000").replace("ATOM      3", "ATOM  *****")
+    )
+    assert_is_the_molecule(read_sources(write(text, "a.pdbqt")))
+
+
 def test_mol2_may_disown_its_charges(write):
     path = write(samples.mol2().replace("USER_CHARGES", "NO_CHARGES"), "a.mol2")
     assert_is_the_molecule(read_sources(path, None, BY_ELEMENT))

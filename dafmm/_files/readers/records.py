@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..cells import cell_of
 from ..numerals import NUMBER, parse_numbers
-from ..table import About, FileError
+from ..table import About, FileError, excerpt
 from ..units import ANGSTROM
 from .file import File
 
@@ -17,6 +17,7 @@ OTHER_RECORD = re.compile(
     r"|ROOT|BRANCH|TORSDOF|BEGIN_RES)",
     re.IGNORECASE,
 )
+_COORDINATES = re.compile(r"(?: *-?\d+\.\d{3}){3}")
 _CRYSTAL = re.compile(rf"CRYST1((?:\s+{NUMBER}){{6}})(.{{0,12}})")
 
 
@@ -55,6 +56,8 @@ def read_model(file: File, end_parts_models: bool) -> Model:
             opened = None
         elif atoms and boundary.match(line):
             opened = index
+        elif _COORDINATES.search(line) and not OTHER_RECORD.match(line):
+            raise FileError(file.path, f"{excerpt(line)} is no record of an atom", index + 1)
     if not atoms:
         raise FileError(file.path, "the file has no ATOM or HETATM records")
     frame = file.cut(starts, "model")
