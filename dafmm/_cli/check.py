@@ -1,6 +1,7 @@
 """Judge another code's potentials and gradients."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"{example}\n\n{options.FORMULA}\n{FORMATS}"
     group = add_input_options(parser)
     group.add_argument("--result-columns", metavar="LIST", help="as --columns, for RESULTS")
+    options.add_kernel_options(parser)
     parser.add_argument(
         "results",
         metavar="RESULTS",
@@ -42,7 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     choice = ColumnChoice.parse(
         "--result-columns", arguments.result_columns, arguments.decimal_comma
     )
-    problem = read_problem(arguments, OneProcess())
+    kernel = options.kernel_keywords(arguments)
+    problem = replace(read_problem(arguments, OneProcess()), **kernel)
     if problem.dipoles is not None:
         raise FileError(arguments.file, "has dipoles, and check judges sums over charges only")
     results = read_results(arguments.results, choice)
@@ -55,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         targets=problem.targets,
         period=problem.period,
         tol=arguments.tol,
+        **kernel,
     )
     if arguments.json:
         print_json(

@@ -52,6 +52,8 @@ def _plain(value: Any) -> Any:
     """`value` in JSON's types. JSON has no NaN or infinity, so they become null."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

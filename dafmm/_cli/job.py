@@ -5,12 +5,13 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .console import Status, print_fields, print_json
 from .launcher import check_started_alone, launched_rank, launched_size
-from .options import method_keywords
+from .options import add_kernel_options, kernel_keywords, method_keywords
 from .problem import Problem
 from .ranks import OneProcess, Ranks
 from .saving import STDOUT, add_saving_options, check_destinations, save
@@ -18,6 +19,7 @@ from .summary import Totals, solve_fields, solve_record
 
 
 def add_job_options(parser: argparse.ArgumentParser) -> None:
+    add_kernel_options(parser)
     group = parser.add_argument_group("output")
     add_saving_options(group)
     group.add_argument("--no-gradient", action="store_true", help="the potential alone")
@@ -52,7 +54,7 @@ def _run(
     ranks: OneProcess,
 ) -> None:
     ranks.on_root(lambda: check_destinations(arguments, inputs))
-    problem = get_problem(ranks)
+    problem = replace(get_problem(ranks), **kernel_keywords(arguments))
     keywords = method_keywords(arguments) | {
         "gradient": not arguments.no_gradient,
         "hessian": arguments.hessian,

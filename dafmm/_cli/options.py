@@ -1,7 +1,9 @@
 """The options that several commands share. Their ranges are for the API to check."""
 
 import argparse
+import cmath
 import math
+import re
 import sys
 from typing import Any, NoReturn
 
@@ -39,6 +41,21 @@ class Parser(argparse.ArgumentParser):
         sys.exit(Status.BAD_INPUT)
 
 
+def add_kernel_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("kernel (1 / r unless given)")
+    group.add_argument("--screening", type=number, metavar="KAPPA", help="exp(-KAPPA r) / r")
+    group.add_argument(
+        "--wavenumber",
+        type=complex_number,
+        metavar="K",
+        help="exp(i K r) / r, with K as in 2 or 2+0.1j; the results are complex",
+    )
+
+
+def kernel_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"screening": arguments.screening, "wavenumber": arguments.wavenumber}
+
+
 def add_method_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method (chosen for the data unless given)")
     add = group.add_argument
@@ -72,6 +89,15 @@ def number(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected a finite number, not {text!r}")
+
+
+def complex_number(text: str) -> complex:
+    try:
+        if cmath.isfinite(value := complex(re.sub("i$", "j", text.replace(" ", "")))):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a finite number such as 2 or 2+0.1j, not {text!r}")
 
 
 def count(text: str) -> int:

@@ -33,6 +33,8 @@ class Problem:
     dipoles: np.ndarray | None = None
     softening: np.ndarray | float | None = None
     period: Period | None = None
+    wavenumber: complex | None = None
+    screening: float | None = None
 
     @property
     def evaluation_points(self) -> np.ndarray:

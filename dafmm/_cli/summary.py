@@ -32,7 +32,9 @@ class Totals:
     def of(cls, problem: Problem, outputs: Mapping[str, np.ndarray]) -> "Totals":
         potential, energy, dipole_energy = outputs["potential"], None, None
         charges = 0.0 if problem.charges is None else problem.charges
-        if problem.targets is None:
+        if np.iscomplexobj(potential):  # a wave has no such energy, and only its size an order
+            potential = np.abs(potential)
+        elif problem.targets is None:
             energy = 0.5 * np.sum(charges * potential)
             if problem.dipoles is not None and "gradient" in outputs:
                 dipole_energy = 0.5 * np.sum(problem.dipoles * outputs["gradient"])
@@ -66,6 +68,8 @@ def input_record(problem: Problem) -> dict[str, Any]:
         "target_format": targets and targets.about.format,
         "target_columns": targets and targets.columns,
         "period": None if problem.period is None else lattice_vectors(problem.period),
+        "wavenumber": problem.wavenumber,
+        "screening": problem.screening,
     }
 
 
@@ -77,6 +81,10 @@ def input_fields(problem: Problem) -> dict[str, str]:
         fields["read"] += f". Targets: {_describe_reading(problem.origin.targets)}"
     if problem.period is not None:
         fields["period"] = describe_period(problem.period)
+    if problem.screening is not None:
+        fields["kernel"] = f"exp(-kappa r) / r, with kappa = {problem.screening:g}"
+    if (k := problem.wavenumber) is not None:
+        fields["kernel"] = f"exp(i k r) / r, with k = {k if k.imag else k.real:g}"
     return fields
 
 
@@ -119,6 +127,7 @@ def solve_fields(
             fields["energy"] += " of the charges alone"
         fields["meaning"] = _explain_energy(problem, totals)
     fields["potential"] = f"{totals.lowest:.6g} to {totals.highest:.6g}"
+    fields["potential"] += " in size" * (problem.wavenumber is not None)
     return fields
 
 

@@ -66,6 +66,11 @@ def role_of(heading: str) -> str:
     return _ROLES.get(re.sub(r"[\s_.:-]", "", name), name)
 
 
+def parts_of(role: str) -> tuple[str, str]:
+    """The two columns that hold a complex quantity in a table of text."""
+    return f"{role}_re", f"{role}_im"
+
+
 def is_mass(heading: str) -> bool:
     return name_and_unit(heading)[0] in ("m", "mass", "masses")
 

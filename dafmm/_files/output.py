@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .names import GRADIENT, POSITION
+from .names import GRADIENT, POSITION, parts_of
 from .table import FileError
 
 BLOCK_ROWS = 4096
@@ -68,12 +68,15 @@ def write_csv(stream: BinaryIO, *runs: Mapping[str, np.ndarray]) -> None:
 
 
 def _csv_columns(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {
-        heading: np.moveaxis(arrays[name], 0, -1)[index]
-        for name, headings in LAYOUT.items()
-        if name in arrays
-        for heading, index in headings.items()
-    }
+    columns: dict[str, np.ndarray] = {}
+    for name in filter(arrays.__contains__, LAYOUT):
+        for heading, index in LAYOUT[name].items():
+            values = np.moveaxis(arrays[name], 0, -1)[index]
+            if np.iscomplexobj(values):
+                columns |= dict(zip(parts_of(heading), (values.real, values.imag), strict=True))
+            else:
+                columns[heading] = values
+    return columns
 
 
 def _blocks(array: np.ndarray) -> Iterator[np.ndarray]:

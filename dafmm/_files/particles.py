@@ -9,7 +9,7 @@ from .charges import charges_by_label, charges_from_topology, ways_to_charges
 from .choice import ColumnChoice
 from .columns import Columns
 from .formats import open_table
-from .names import DIPOLE, GRADIENT, POSITION, TARGET, is_mass, role_of
+from .names import DIPOLE, GRADIENT, POSITION, TARGET, is_mass, parts_of, role_of
 from .table import WHOLE, About, FileError, Share, excerpt, warn
 
 _POINTS_WITHOUT_HEADER = [POSITION, (*POSITION, "q")]
@@ -126,18 +126,29 @@ def read_targets(
 def read_results(path: str, choice: ColumnChoice | None = None) -> Results:
     """Values that are not finite are kept: they are for the check to judge."""
     columns = _open(path, choice, _RESULTS_WITHOUT_HEADER)
-    has_gradient = columns.has_any(GRADIENT)
+    columns.table.may_be_complex = True
+    is_in_parts = columns.has_any(parts_of("potential"))
+
+    def as_stored(roles: Sequence[str]) -> list[str]:
+        return [part for role in roles for part in (parts_of(role) if is_in_parts else [role])]
+
+    has_gradient = columns.has_any([*GRADIENT, *as_stored(GRADIENT)])
     has_points = all(columns.has_any([axis]) for axis in POSITION)
-    roles = ["potential", *GRADIENT * has_gradient]
+    outputs = ["potential", *GRADIENT * has_gradient]
+    roles = as_stored(outputs)
     columns.check_all_used(roles)
     try:
         values = columns.read([*roles, *POSITION * has_points], finite=False)
     except FileError:  # the points are a courtesy, and in an .npz they may be the sources
         values, has_points = columns.read(roles, finite=False), False
+    for role in outputs * is_in_parts:
+        real, imaginary = (values[part] for part in parts_of(role))
+        values[role] = real.astype(complex)
+        values[role].imag = imaginary  # 1j * inf would spoil the real part
     return Results(
         values["potential"],
         _vectors(values, GRADIENT) if has_gradient else None,
-        _vectors(values, POSITION) if has_points else None,
+        _vectors(values, POSITION).real if has_points else None,
     )
 
 

@@ -68,6 +68,7 @@ class Table(ABC):
     about: About
     width: int
     names: list[str] | None  # as the file spells them; None where it has no header
+    may_be_complex = False  # if the caller can take that, and the file holds it
 
     @abstractmethod
     def numbers(self, columns: Sequence[int]) -> np.ndarray:

@@ -73,6 +73,12 @@ def test_bad_input_ends_all_ranks_with_one_message(solve, arguments, message):
     assert message in done.stderr
 
 
+def test_complex_results_keep_both_parts(solve, tmp_path):
+    assert solve(2, "@pair.npy --wavenumber 3 -o @out.npz").returncode == 0
+    with np.load(tmp_path / "out.npz") as arrays:
+        np.testing.assert_allclose(arrays["potential"], np.exp(6j) * np.array([-0.5, 0.5]))
+
+
 def test_fewer_rows_than_ranks_are_printed_in_order_and_drawn(solve, tmp_path):
     done = solve(3, "@pair.npy --no-gradient -o - --plot @a.png")
     assert done.stdout == "x,y,z,potential\n0.0,0.0,0.0,-0.5\n0.0,0.0,2.0,0.5\n"

@@ -22,7 +22,7 @@ def test_a_recorded_cell_is_applied_only_when_asked_for(run):
     assert json.loads(out)["energy"] == pytest.approx(-(3**-0.5))
     assert re.fullmatch(r"dafmm: warning: a.xyz: .* 2 x 2 x 2, .* --period file applies it\n", err)
     for period in ("file", "2"):
-        _, out, err = run(f"solve a.xyz --period {period} --json")
+        _, out, err = run(f"solve a.xyz --period {period} --no-gradient --json")
         assert json.loads(out)["energy"] == pytest.approx(-MADELUNG * 3**-0.5)
         assert (json.loads(out)["period"], err) == ((2 * np.eye(3)).tolist(), "")
     assert "--period gives another" in run("solve a.xyz --period 3")[2]

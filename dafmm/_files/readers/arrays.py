@@ -29,7 +29,7 @@ class ArrayTable(Table):
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         arrays = [self._columns[column]() for column in columns]
         for column, array in zip(columns, arrays, strict=True):
-            if array.dtype.kind not in "fiu":
+            if array.dtype.kind not in ("fiuc" if self.may_be_complex else "fiu"):
                 cause = f"{self.describe(column)} holds {array.dtype.name}, not real numbers"
                 raise FileError(self.path, cause)
             if len(array) != len(arrays[0]):
@@ -40,8 +40,9 @@ class ArrayTable(Table):
                 raise FileError(self.path, cause)
         if not len(arrays[0]):
             raise FileError(self.path, "the file has no rows")
+        dtype = complex if any(map(np.iscomplexobj, arrays)) else float
         with np.errstate(over="ignore"):  # a long double out of range is reported as infinite
-            return np.stack([array[self.rows] for array in arrays], axis=1, dtype=np.float64)
+            return np.stack([array[self.rows] for array in arrays], axis=1, dtype=dtype)
 
     def labels(self, column: int) -> list[str]:
         return self._columns[column]()[self.rows].astype(str).tolist()
