@@ -11,21 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from dafmm._accuracy.blueprint import Blueprint, choose, order_from_bound
-from dafmm._accuracy.orders import POINT_COST
 from dafmm._accuracy.preparation import Preparation, prepare
 from dafmm._accuracy.request import MAX_ORDER
-from dafmm._base.harmonics import terms
 from dafmm._fmm.cloud import Cloud
 from dafmm._fmm.geometry import Geometry
-from dafmm._fmm.work import m2l_cost
+from dafmm._fmm.work import CONNECT_COST, LEAF_PAIR_COST, passes_cost
 from dafmm._ranks.network import Network
 
 # The stages that each kind of work is timed by: near field, far field, and the two passes.
 STAGES = (("p2p",), ("m2l", "m2p", "p2l"), ("p2m", "m2m", "l2l", "l2p"))
-
-# In point pairs: what a pair of leaves costs beyond its points, and what finding a pair costs.
-LEAF_PAIR_COST = 100
-CONNECT_COST = 80
 
 TRIALS_PER_MOVE = 3
 LEAST_GAIN = 0.04
@@ -146,10 +140,6 @@ def _stepped(blueprint: Blueprint, cloud: Cloud, theta: float, eta: float, depth
 
 def _work(geometry: Geometry) -> np.ndarray:
     """One step's work of each kind on this rank, in point pairs."""
-    order = geometry.rule.order
-    boxes = np.count_nonzero(geometry.sources.count) + np.count_nonzero(geometry.targets.count)
-    passes = 1.3 * boxes * m2l_cost(np.array(order)) + POINT_COST * sum(
-        geometry.trees.counts
-    ) * terms(order)
+    passes = passes_cost((geometry.sources, geometry.targets), geometry.rule.order)
     near = geometry.direct_pairs + (LEAF_PAIR_COST + CONNECT_COST) * geometry.near_pairs
     return np.array([near, geometry.far_cost + CONNECT_COST * geometry.far_pairs, passes])

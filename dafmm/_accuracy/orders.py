@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from dafmm._accuracy.blueprint import ROUNDING, Blueprint, m2l_weight, order_from_bound
 from dafmm._accuracy.request import MAX_ORDER, Request
 from dafmm._base.structures import Rule
-from dafmm._fmm.work import m2l_cost
+from dafmm._fmm.work import POINT_COST, m2l_cost
 
 BINS = 256
 NEVER = 1e300
 ALIKE = 0.85
-POINT_COST = 2.0
 
 # Every far image of a periodic box has a ratio R / (d - r) below this.
 LATTICE_RATIO = 0.5

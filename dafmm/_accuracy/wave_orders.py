@@ -69,7 +69,7 @@ def trimmed(network: Network, geometry: Geometry) -> Geometry:
     if not isinstance(rule, WaveRule) or not rule.order:
         return geometry
     widest = 0.0
-    for targets, sources, lists in geometry.interactions():
+    for targets, sources, lists, _ in geometry.interactions():
         for pairs in (lists.m2l, lists.p2l):
             widest = targets.radius[np.diff(pairs.offsets) > 0].max(initial=widest)
         for pairs in (lists.m2l, lists.m2p):

@@ -91,4 +91,4 @@ def _ewald_sum(cell: Cell, problem: Problem) -> Result:
         output.store(batch, field, None)
     parameters = Parameters("tight", 0.5, 1.0, max(sources, 1), 0)
     stats = Stats("numpy", parameters, dict(clock().seconds), 1, 0, sources * targets, 0.0, {}, {})
-    return output.result(stats)
+    return output.result(replace(stats, work=np.full(targets, float(sources))))

@@ -38,7 +38,7 @@ def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resul
             output.store(batch, field, bound)
         error = max(error, batch_error)
     parameters = prepared.parameters(geometry.rule.order)
-    return output.result(_stats(network, request, geometry, parameters, error))
+    return output.result(_stats(network, request, passes, parameters, error))
 
 
 def check_room(problem: Problem, geometry: Geometry) -> None:
@@ -99,8 +99,9 @@ def _total(arrays: list) -> np.ndarray:
 
 
 def _stats(
-    network: Network, request: Request, geometry: Geometry, parameters: Parameters, error: float
+    network: Network, request: Request, passes: list[Pass], parameters: Parameters, error: float
 ) -> Stats:
+    geometry = passes[-1][0]
     return Stats(
         backend=request.backend.name,
         parameters=parameters,
@@ -111,4 +112,6 @@ def _stats(
         error_estimate=error,
         messages=dict(network.messages),
         bytes=dict(network.bytes),
+        # A sum is a new array, so the caller may change it.
+        work=sum((one.target_work for one, _ in passes), np.zeros(())),
     )

@@ -10,7 +10,7 @@ from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Pairs, Rule, Tree
 from dafmm._fmm import work
 from dafmm._fmm.near_images import NearImages, connect_images
-from dafmm._fmm.trees import Trees
+from dafmm._fmm.trees import Trees, in_callers_order
 from dafmm._ranks.halo import HaloBuilder, Link
 from dafmm._ranks.network import Network
 from dafmm.backends import Backend
@@ -32,29 +32,40 @@ class Geometry:
     def sources(self) -> Tree:
         return self.trees.sources
 
-    def interactions(self) -> Iterator[tuple[Boxes, Boxes, Connectivity]]:
-        yield self.targets, self.sources, self.lists
+    def interactions(self) -> Iterator[tuple[Boxes, Boxes, Connectivity, np.ndarray]]:
+        """Targets, sources, their lists, and which of this rank's boxes each target stands for."""
+        yield self.targets, self.sources, self.lists, np.arange(len(self.targets))
         if self.images is not None:
             yield from self.images.interactions(self.targets)
         for link in self.links:
             for halo in (link.weak, link.strong):
-                yield halo.targets, halo.sources, halo.lists
+                yield halo.targets, halo.sources, halo.lists, halo.ibox
 
     @cached_property
     def near_pairs(self) -> int:
-        return sum(len(lists.p2p) + len(lists.void) for _, _, lists in self.interactions())
+        return sum(len(lists.p2p) + len(lists.void) for _, _, lists, _ in self.interactions())
 
     @cached_property
     def far_pairs(self) -> int:
-        return sum(len(c.m2l) + len(c.m2p) + len(c.p2l) for _, _, c in self.interactions())
+        return sum(len(c.m2l) + len(c.m2p) + len(c.p2l) for _, _, c, _ in self.interactions())
 
     @cached_property
     def direct_pairs(self) -> int:
-        return sum(work.point_pairs(t, s, lists.p2p) for t, s, lists in self.interactions())
+        return sum(work.point_pairs(t, s, lists.p2p) for t, s, lists, _ in self.interactions())
 
     @cached_property
     def far_cost(self) -> float:
-        return sum(work.far_cost(*interaction) for interaction in self.interactions())
+        return sum(work.far_cost(t, s, lists) for t, s, lists, _ in self.interactions())
+
+    @cached_property
+    def target_work(self) -> np.ndarray:
+        """(M,), in the caller's order. What the sources alone cost is shared equally."""
+        tree, costs = self.targets, np.zeros(len(self.targets))
+        for targets, sources, lists, ibox in self.interactions():
+            np.add.at(costs, ibox, work.box_costs(targets, sources, lists))
+        if self.far_pairs:
+            costs[0] += work.passes_cost((self.sources, tree), int(self.rule.orders.max()))
+        return in_callers_order(tree, work.spread(tree, costs))
 
 
 def connect(

@@ -35,11 +35,14 @@ class NearImages:
     lists: Connectivity  # from the copies to the targets
     mirror: Mirror | None
 
-    def interactions(self, targets: Tree) -> Iterator[tuple[Boxes, Boxes, Connectivity]]:
-        yield targets, self.copies, self.lists
+    def interactions(
+        self, targets: Tree
+    ) -> Iterator[tuple[Boxes, Boxes, Connectivity, np.ndarray]]:
+        own = np.arange(len(targets))
+        yield targets, self.copies, self.lists, own
         if (mirror := self.mirror) is not None:
-            yield self.copies, targets, mirror.lists
-            yield mirror.both, mirror.both, mirror.direct
+            yield self.copies, targets, mirror.lists, self.boxes
+            yield mirror.both, mirror.both, mirror.direct, np.r_[own, self.boxes]
 
 
 def connect_images(

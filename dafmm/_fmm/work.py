@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from dafmm._base.structures import Boxes, Connectivity, Pairs
+from dafmm._base.structures import Boxes, Connectivity, Pairs, Tree
+from dafmm._base.tasks import running_total
+
+# What a pair of leaves costs beyond its points, and what finding a pair of boxes costs.
+LEAF_PAIR_COST = 100
+CONNECT_COST = 80
+# P2M or L2P, for a point and a coefficient.
+POINT_COST = 2.0
+# A pair of points whose distance serves one direction only.
+ONE_WAY = 1.5
+# The orders of about this many of each box's pairs are looked at.
+SAMPLES = 8
 
 
 def m2l_cost(order: np.ndarray) -> np.ndarray:
@@ -18,6 +29,48 @@ def far_cost(targets: Boxes, sources: Boxes, lists: Connectivity) -> float:
 
 
 def point_pairs(targets: Boxes, sources: Boxes, pairs: Pairs) -> int:
+    return int(targets.count @ _by_target(pairs, sources.count.take(pairs.sources)))
+
+
+def passes_cost(trees: tuple[Tree, Tree], order: int) -> float:
+    """That of P2M and M2M in one tree, and L2L and L2P in the other."""
+    boxes = sum(np.count_nonzero(tree.count) for tree in trees)
+    points = sum(len(tree.order) for tree in trees)
+    return 1.3 * boxes * float(m2l_cost(np.array(order))) + POINT_COST * points * (order + 1) ** 2
+
+
+def box_costs(targets: Boxes, sources: Boxes, lists: Connectivity) -> np.ndarray:
+    """What each target box's pairs cost, to find and to sum."""
+    costs = np.zeros(len(targets))
+    if pairs := lists.p2p:
+        direct = targets.count * _by_target(pairs, sources.count.take(pairs.sources))
+        costs += direct * (1 if targets is sources else ONE_WAY)
+        costs += (LEAF_PAIR_COST + CONNECT_COST) * np.diff(pairs.offsets)
+    if pairs := lists.m2l:
+        stride = 1 + len(pairs) // (SAMPLES * len(targets))
+        of_order = CONNECT_COST + m2l_cost(np.arange(pairs.orders.max() + 1))
+        before = running_total(of_order.take(pairs.orders[::stride]))
+        costs += stride * np.diff(before[-(-pairs.offsets // stride)])
+    if pairs := lists.m2p:
+        costs += POINT_COST * targets.count * _by_target(pairs, (pairs.orders + 1.0) ** 2)
+    if pairs := lists.p2l:
+        terms = sources.count.take(pairs.sources) * (pairs.orders + 1.0) ** 2
+        costs += POINT_COST * _by_target(pairs, terms)
+    return costs
+
+
+def spread(tree: Tree, costs: np.ndarray) -> np.ndarray:
+    """Each point's share of the costs of all the boxes that hold it."""
+    shares = costs / np.maximum(tree.count, 1)
+    of_leaves = shares[:1]
+    for depth in range(1, tree.depth + 1):
+        of_leaves = of_leaves.repeat(2) + shares[2**depth - 1 : 2 ** (depth + 1) - 1]
+    return of_leaves.repeat(tree.count[len(tree) // 2 :])
+
+
+def _by_target(pairs: Pairs, values: np.ndarray) -> np.ndarray:
+    """For each target box, the sum of its pairs' values."""
     columns = np.flatnonzero(pairs.offsets[1:] > pairs.offsets[:-1])
-    partners = np.add.reduceat(sources.count.take(pairs.sources), pairs.offsets[columns])
-    return int(targets.count[columns] @ partners)
+    totals = np.zeros(len(pairs.offsets) - 1, values.dtype)
+    totals[columns] = np.add.reduceat(values, pairs.offsets[columns])
+    return totals
