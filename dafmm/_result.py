@@ -61,6 +61,8 @@ class Result:
     hessian: np.ndarray | None
     error_bound: np.ndarray | None
     stats: Stats
+    # (3, 3), summed over all ranks. Results that were stored without one fall back on this None.
+    virial: np.ndarray | None = None
 
     def __repr__(self) -> str:
         work = self.stats.work

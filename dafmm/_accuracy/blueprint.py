@@ -42,6 +42,7 @@ class Blueprint:
     direct: bool = False
     # Whether any rank has targets apart from its sources.
     separate: bool = False
+    excluded: bool = False
     periodic: bool = False
 
 
@@ -97,6 +98,7 @@ def choose(
         and request.theta is None
         and request.order is None,
         separate=census.separate,
+        excluded=census.excluded,
         periodic=periodic,
     )
 

@@ -7,7 +7,9 @@ import numpy as np
 from dafmm._accuracy.judged import Judged, norm
 from dafmm._accuracy.probes import draw_probes
 from dafmm._accuracy.true_field import true_field
+from dafmm._accuracy.virial_error import virial_error, virial_parts
 from dafmm._fmm.driver import Outcome
+from dafmm._fmm.virial import total_virial
 from dafmm._ranks.network import Network
 from dafmm.backends import Backend
 from dafmm.backends._waves.rule import WaveRule
@@ -22,6 +24,7 @@ class Verdict:
 
     error: float  # the largest relative error of any judged part
     largest: float  # the largest norm of any: no entry on any rank is larger
+    virial: np.ndarray  # (K, 3, 3) or empty: it is summed over the ranks in the same collective
 
 
 def check(
@@ -34,8 +37,9 @@ def check(
 ) -> Verdict:
     """`field` is the sum of the outcomes' fields. This takes two collectives."""
     norms = np.array([norm(part.sizes(field)) for part in judged])
+    count = outcomes[0].geometry.trees.census.sources.sum()
     if network.size == 1 and all(_is_exact(one, field, judged, norms, tol) for one in outcomes):
-        return Verdict(0.0, norms.max())
+        return Verdict(0.0, norms.max(), total_virial(outcomes[0].virial, count))
     gross = np.sum([outcome.gross for outcome in outcomes], axis=0)
     probes = draw_probes(network, outcomes[0].geometry.trees, field, gross, judged)
     # Each rank adds what its sources truly give, and takes away what its targets got.
@@ -43,14 +47,17 @@ def check(
     misses[:, :, probes.mine] -= field[:, :, probes.targets]
     weights = np.zeros(misses.shape[2])
     weights[probes.mine] = probes.weights
-    misses, weights, squares = network.totals(misses, weights, (norms / probes.units) ** 2)
+    squares = (norms / probes.units) ** 2
+    parts = virial_parts(outcomes[0], probes)
+    misses, weights, squares, *parts = network.totals(misses, weights, squares, *parts)
 
     errors = np.array([norm(part.sizes(misses) * np.sqrt(weights)) for part in judged])
     # The norm of all the results is far steadier than one estimated from the probes.
     norms = np.sqrt(squares) * probes.units
     # At 1 no digit is right, and the norm of the results no longer tells the true one.
     ratios = errors[errors > 0] / np.maximum(norms, errors)[errors > 0]
-    return Verdict(float(ratios.max(initial=0.0)), norms.max())
+    error = ratios.max(initial=virial_error(parts, count, probes, misses, weights))
+    return Verdict(float(error), norms.max(), total_virial(parts[0], count))
 
 
 def _is_exact(

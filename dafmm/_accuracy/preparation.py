@@ -149,7 +149,7 @@ def _build_trees(
         targets = sources
         if cloud.targets is not None:
             targets = build(cloud.targets, NO_SOFTENING, blueprint.target_depth)
-    return Trees(targets, sources, census)
+    return Trees(targets, sources, census, cloud.exclusions)
 
 
 def _fitted_to(network: Network, blueprint: Blueprint, trees: Trees) -> Blueprint:

@@ -19,6 +19,7 @@ class Request:
     gradient: bool
     hessian: bool
     error_bound: bool
+    virial: bool
     tol: float
     scheme: str
     theta: float | None
@@ -40,7 +41,7 @@ class Request:
     @property
     def components(self) -> int:
         """The rows of a field."""
-        return 10 if self.hessian else 4 if self.gradient else 1
+        return 10 if self.hessian else 4 if self.gradient or self.virial else 1
 
     @property
     def outputs(self) -> list[str]:

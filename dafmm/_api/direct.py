@@ -12,6 +12,7 @@ from dafmm._accuracy.blueprint import all_direct
 from dafmm._accuracy.preparation import prepare
 from dafmm._api.entry import calling
 from dafmm._api.evaluation import check_room, evaluate
+from dafmm._api.exclusions import with_exclusions
 from dafmm._api.inputs import as_cloud
 from dafmm._api.keywords import as_request
 from dafmm._api.output import Output, check_finite
@@ -33,11 +34,14 @@ def direct(
     dipoles: ArrayLike | None = None,
     softening: ArrayLike | None = None,
     period: ArrayLike | None = None,
+    exclusions: ArrayLike | None = None,
+    exclusion_scale: ArrayLike = 0.0,
     wavenumber: complex | None = None,
     screening: float | None = None,
     gradient: bool = True,
     hessian: bool = False,
     error_bound: bool = False,
+    virial: bool = False,
     backend: Any = "auto",
     threads: int | None = None,
     progress: Callable[[str, float], Any] | bool | None = None,
@@ -54,11 +58,13 @@ def direct(
             gradient=gradient,
             hessian=hessian,
             error_bound=error_bound,
+            virial=virial,
             backend=backend,
             threads=threads,
             progress=progress,
         )
         cloud = as_cloud(sources, targets, softening, period)
+        cloud = with_exclusions(cloud, exclusions, exclusion_scale)
         request = replace(request, tol=inf)  # there is none to keep
         return Problem(request, cloud, as_strengths(charges, dipoles, cloud.counts[0]))
 
@@ -82,13 +88,17 @@ def _ewald_sum(cell: Cell, problem: Problem) -> Result:
     sites = places = Sites(cloud.sources, lengths)
     if cloud.targets is not None:
         places = Sites(cloud.targets, np.zeros(targets))
+    excluded = (
+        None if cloud.exclusions is None else (cloud.exclusions.pairs, cloud.exclusions.shares)
+    )
     output = Output(problem, np.arange(targets))
     for batch in strengths.batches():
         sets = strengths.real_sets(batch, np.arange(sources))
         with stage("ewald"):
-            field, _ = ewald(cell, sites, sets, places, request.components)
+            field, virial = ewald(cell, sites, sets, places, request.components, excluded)
         check_finite(strengths.rescale(batch, field, 1))
         output.store(batch, field, None)
+        output.store_virial(batch, virial)
     parameters = Parameters("tight", 0.5, 1.0, max(sources, 1), 0)
     stats = Stats("numpy", parameters, dict(clock().seconds), 1, 0, sources * targets, 0.0, {}, {})
     return output.result(replace(stats, work=np.full(targets, float(sources))))

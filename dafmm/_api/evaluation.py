@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from dafmm._accuracy.check import check
+from dafmm._accuracy.check import Verdict, check
 from dafmm._accuracy.memory import check_memory
 from dafmm._accuracy.preparation import Preparation
 from dafmm._accuracy.request import Request
@@ -15,7 +15,7 @@ from dafmm._api.strengths import Strengths
 from dafmm._base.clock import clock, stage
 from dafmm._fmm.driver import Outcome, sum_field
 from dafmm._fmm.geometry import Geometry
-from dafmm._ranks.agreement import together
+from dafmm._ranks.agreement import fail, together
 from dafmm._ranks.network import Network
 from dafmm._result import Parameters, Result, Stats
 from dafmm.backends._waves import for_rule
@@ -32,11 +32,15 @@ def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resul
     for batch in strengths.batches():
         clock().part = (batch.start / strengths.sets, batch.stop / strengths.sets)
         outcomes = [_sum(network, request, batch, *one) for one in passes]
-        field, bound, batch_error = _checked(network, problem, batch, outcomes)
+        field, bound, verdict = _checked(network, problem, batch, outcomes)
         del outcomes  # the expansions make room for the results
         with stage("output"):
             output.store(batch, field, bound)
-        error = max(error, batch_error)
+            try:
+                output.store_virial(batch, verdict.virial)
+            except ValueError as overflow:
+                fail(network, overflow)  # All ranks have the same virial.
+        error = max(error, verdict.error)
     parameters = prepared.parameters(geometry.rule.order)
     return output.result(_stats(network, request, passes, parameters, error))
 
@@ -72,14 +76,14 @@ def _sum(
     network: Network, request: Request, batch: slice, geometry: Geometry, strengths: Strengths
 ) -> Outcome:
     sets = strengths.real_sets(batch, geometry.sources.order)
-    outputs = (request.components, request.error_bound)
+    outputs = (request.components, request.error_bound, request.virial)
     return sum_field(for_rule(request.backend, geometry.rule), network, geometry, sets, *outputs)
 
 
 def _checked(
     network: Network, problem: Problem, batch: slice, outcomes: list[Outcome]
-) -> tuple[np.ndarray, np.ndarray | None, float]:
-    """A batch's field and bound, at the caller's scale, and its relative error."""
+) -> tuple[np.ndarray, np.ndarray | None, Verdict]:
+    """A batch's field and bound, at the caller's scale, and what the check found."""
     request, strengths = problem.request, problem.strengths
     field, bound = _total([outcome.field for outcome in outcomes]), None
     judged = request.judged(batch.stop - batch.start)
@@ -91,7 +95,7 @@ def _checked(
         together(network, partial(check_finite, field))
     if request.error_bound:
         bound = strengths.rescale(batch, _total([outcome.bound for outcome in outcomes]), 1)
-    return field, bound, verdict.error
+    return field, bound, verdict
 
 
 def _total(arrays: list) -> np.ndarray:

@@ -26,6 +26,7 @@ class Output:
         kind = complex if strengths.is_complex else float
         self._arrays = {name: np.empty(self._shape + ROWS[name].shape, kind) for name in names}
         self._bound: np.ndarray | None = None
+        self._virial = np.zeros((strengths.sets, 3, 3)) if problem.request.virial else None
 
     def store(self, batch: slice, field: np.ndarray, bound: np.ndarray | None) -> None:
         def unsort(values: np.ndarray, array: np.ndarray, part: slice) -> None:
@@ -53,6 +54,14 @@ class Output:
                 bound = np.hypot(*np.split(bound, 2))
             self._bound[batch, self._order] = bound
 
+    def store_virial(self, batch: slice, virial: np.ndarray) -> None:
+        """From the scale of the stages."""
+        if self._virial is not None:
+            with np.errstate(over="ignore"):
+                virial = self._strengths.rescale(batch, (virial + virial.swapaxes(1, 2)) / 2, 2)
+            check_finite(virial)
+            self._virial[batch] = virial
+
     def result(self, stats: Stats) -> Result:
         arrays = dict(self._arrays)
         if self._problem.request.error_bound:
@@ -60,7 +69,10 @@ class Output:
         shape = (self._strengths.sets,) * self._strengths.has_set_axis + self._problem.cloud.shape
         arrays = {name: array.reshape(shape + array.shape[2:]) for name, array in arrays.items()}
         gradient, hessian, bound = map(arrays.get, ("gradient", "hessian", "error_bound"))
-        return Result(arrays["potential"], gradient, hessian, bound, stats)
+        virial = self._virial
+        if virial is not None and not self._strengths.has_set_axis:
+            virial = virial[0]
+        return Result(arrays["potential"], gradient, hessian, bound, stats, virial)
 
 
 def result_bytes(problem: Problem, targets: int) -> float:

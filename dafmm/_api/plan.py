@@ -18,6 +18,7 @@ from dafmm._accuracy.request import Request
 from dafmm._api.annotations import common_unit
 from dafmm._api.entry import calling, threads_for
 from dafmm._api.evaluation import check_room, evaluate
+from dafmm._api.exclusions import with_exclusions
 from dafmm._api.inputs import as_cloud, as_period, as_shaped_points, as_softening
 from dafmm._api.keywords import as_request
 from dafmm._api.problem import NO_POINTS, Problem
@@ -52,11 +53,14 @@ class Plan:
         autotune: bool = False,
         softening: ArrayLike | None = None,
         period: ArrayLike | None = None,
+        exclusions: ArrayLike | None = None,
+        exclusion_scale: ArrayLike = 0.0,
         wavenumber: complex | None = None,
         screening: float | None = None,
         gradient: bool = True,
         hessian: bool = False,
         error_bound: bool = False,
+        virial: bool = False,
         tol: float = 1e-6,
         backend: Any = "auto",
         threads: int | None = None,
@@ -77,6 +81,7 @@ class Plan:
                 gradient=gradient,
                 hessian=hessian,
                 error_bound=error_bound,
+                virial=virial,
                 tol=tol,
                 backend=backend,
                 threads=threads,
@@ -88,7 +93,8 @@ class Plan:
                 leaf_size=leaf_size,
                 order=order,
             )
-            return Problem(request, as_cloud(sources, targets, softening, period))
+            cloud = as_cloud(sources, targets, softening, period)
+            return Problem(request, with_exclusions(cloud, exclusions, exclusion_scale))
 
         self._comm, self._backend_name = comm, backend if isinstance(backend, str) else None
         with calling("Plan", comm, check) as (network, problem, census):
@@ -217,7 +223,8 @@ class Plan:
         if period is not None:
             as_softening(softening.max(initial=0), 0, period)  # a new cell may be too small for it
         cloud = replace(as_cloud(sources, targets, None, period, unit), softening=softening)
-        return Problem(self._prepared.request, cloud)
+        exclusions = self._geometry.trees.exclusions
+        return Problem(self._prepared.request, replace(cloud, exclusions=exclusions))
 
     def _with_strengths(
         self, request: Request, charges: Any, dipoles: Any
@@ -252,7 +259,7 @@ class Plan:
         return LinearOperator(trees.counts[::-1], apply, adjoint, apply, dtype, adjoint)
 
     def _potentials(self, charges: np.ndarray) -> np.ndarray:
-        request = replace(self._prepared.request, gradient=False, hessian=False)
+        request = replace(self._prepared.request, gradient=False, hessian=False, virial=False)
         check = self._with_strengths(request, np.asanyarray(charges).T, None)
         with calling("matvec", self._comm, check) as (network, problem, _):
             flat = replace(problem.cloud, shape=self._geometry.trees.counts[1:])
@@ -287,6 +294,8 @@ class Plan:
         }
         if trees.period is not None:
             lines["period"] = str(trees.period)
+        if trees.exclusions is not None:
+            lines["exclusions"] = f"{len(trees.exclusions.shares):,} pairs"
         for name in ("wavenumber", "screening"):
             if (value := getattr(request, name)) is not None:
                 lines[name] = f"{value if value.imag else value.real:g}"

@@ -32,11 +32,34 @@ class Problem:
 
     def __post_init__(self) -> None:
         _check_kernel(self.request, self.cloud)
+        if self.request.virial:
+            _check_virial(self)
+        if self.cloud.exclusions is not None and self.cloud.targets is not None:
+            raise ValueError(
+                "exclusions cannot be combined with targets: they pair sources with sources. For "
+                "the field at other points, leave them out"
+            )
         if self.request.error_bound and self.cloud.period is not None:
             raise ValueError(
                 "error_bound cannot be combined with period: the sum over the far images converges "
                 "only conditionally, and the bound does not cover it"
             )
+
+
+def _check_virial(problem: Problem) -> None:
+    if problem.cloud.targets is not None:
+        raise ValueError(
+            "virial cannot be combined with targets: it is a sum over the forces on the sources"
+        )
+    if problem.strengths.dipoles is not None:
+        raise ValueError(
+            "virial cannot be combined with dipoles: whether a strain turns and stretches them is "
+            "the model's to say. Give each as two close charges that exclude each other"
+        )
+    if problem.strengths.is_complex or problem.request.wavenumber is not None:
+        raise ValueError(
+            "virial needs a real energy, which complex charges and a wavenumber do not give"
+        )
 
 
 def _check_kernel(request: Request, cloud: Cloud) -> None:
@@ -58,6 +81,7 @@ class _Facts(NamedTuple):
     sources: Any
     targets: Any
     softened: Any
+    excluded: Any
     separate: Any
     unresolved: Any
     charges: Any
@@ -88,6 +112,7 @@ def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Pr
         each.sources,
         each.targets,
         anywhere.softened,
+        anywhere.excluded,
         anywhere.separate,
         _sharing(network, each),
         lattice,
@@ -106,6 +131,7 @@ def _facts(network: Network, problem: Problem) -> list[float]:
     facts = _Facts(
         *cloud.counts,
         softened=cloud.softening.size > 0,
+        excluded=cloud.exclusions is not None,
         separate=cloud.targets is not None,
         unresolved=network.size > 1 and any(unresolved(p).size for p in _points(cloud)),
         charges=strengths.charges is not None,

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dafmm._api.entry import calling
+from dafmm._api.exclusions import with_exclusions
 from dafmm._api.inputs import as_cloud
 from dafmm._api.keywords import as_request
 from dafmm._api.problem import Problem
@@ -22,11 +23,14 @@ def solve(
     dipoles: ArrayLike | None = None,
     softening: ArrayLike | None = None,
     period: ArrayLike | None = None,
+    exclusions: ArrayLike | None = None,
+    exclusion_scale: ArrayLike = 0.0,
     wavenumber: complex | None = None,
     screening: float | None = None,
     gradient: bool = True,
     hessian: bool = False,
     error_bound: bool = False,
+    virial: bool = False,
     tol: float = 1e-6,
     backend: Any = "auto",
     threads: int | None = None,
@@ -52,10 +56,13 @@ def solve(
     period
         One or three side lengths of a periodic box; or lattice vectors as the rows of a (d, 3)
         array: three for any cell, two for a slab, one for a wire. Summed in Ewald's convention.
+    exclusions, exclusion_scale
+        (P, 2) indices of sources, whose direct interaction (the nearest image's) is left out; and
+        the share of it that stays, a scalar or (P,). For results at the sources only.
     wavenumber, screening
         k, with Im k >= 0, for the kernel exp(ikr) / r and complex results; or kappa >= 0 for
         exp(-kappa r) / r. A dipole is the derivative of a charge with respect to its position.
-    gradient, hessian, error_bound
+    gradient, hessian, error_bound, virial
         Which outputs to return beside the potential.
     tol
         The relative 2-norm error allowed in each output, from 1e-1 to 1e-15. The error is
@@ -79,6 +86,7 @@ def solve(
             gradient=gradient,
             hessian=hessian,
             error_bound=error_bound,
+            virial=virial,
             tol=tol,
             backend=backend,
             threads=threads,
@@ -91,6 +99,7 @@ def solve(
             order=order,
         )
         cloud = as_cloud(sources, targets, softening, period)
+        cloud = with_exclusions(cloud, exclusions, exclusion_scale)
         return Problem(request, cloud, as_strengths(charges, dipoles, cloud.counts[0]))
 
     with calling("solve", comm, check) as (network, problem, census):

@@ -16,9 +16,16 @@ class Census:
     sources: np.ndarray  # (ranks,) how many each has
     targets: np.ndarray  # (ranks,)
     softened: bool  # whether any rank's sources are
+    excluded: bool  # whether any rank has exclusions
     separate: bool  # whether any rank has targets apart from its sources
     sharing: float  # how many times this rank's needs its memory must meet, with its neighbours'
     lattice: Lattice | None  # the periodic cell, and where in it they lie
+
+
+@dataclass(frozen=True)
+class Exclusions:
+    pairs: np.ndarray  # (2, P) of this rank's sources
+    shares: np.ndarray  # (P,): how much of each pair's direct interaction stays
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Cloud:
     period: Cell | None
     shape: tuple[int, ...] = (0,)  # in which the caller holds the targets, less the last axis
     unit: Any = None  # of the caller's lengths, if they carry one
+    exclusions: Exclusions | None = None
 
     @property
     def counts(self) -> tuple[int, int]:

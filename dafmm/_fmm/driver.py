@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dafmm._fmm.excluded_sums import scale_excluded
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.halo_sums import add_halos
 from dafmm._fmm.image_sums import add_near_images
 from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import Sources, upward_pass
+from dafmm._fmm.virial import Virial
 from dafmm._periodic.far_images import FarImages
 from dafmm._ranks.exchange import Exchange
 from dafmm._ranks.network import Network
@@ -25,6 +27,7 @@ class Outcome:
     geometry: Geometry
     sources: Sources
     far_images: FarImages | None
+    virial: np.ndarray  # this rank's `Virial.share`
 
 
 def sum_field(
@@ -34,27 +37,31 @@ def sum_field(
     strengths: np.ndarray,
     components: int,
     bounded: bool,
+    strained: bool,
 ) -> Outcome:
     exchange = Exchange(network, geometry.links, strengths)
 
     exchange.send_points()
     sources = upward_pass(backend, geometry, strengths)  # P2M, M2M
     exchange.send_multipoles(sources.multipoles, sources.sizes)
+    virial = Virial(sources, strained)
 
     # This rank's own work, while the messages travel.
     sums = Sums(backend, geometry.targets, len(strengths), geometry.rule.order, components, bounded)
     sums.add_multipoles(sources, geometry.lists)  # M2L, M2P
     sums.add_points(sources, geometry.lists)  # P2L, P2P
-    add_near_images(sums, geometry.images, sources)
+    add_near_images(sums, geometry.images, sources, virial)
 
-    add_halos(sums, exchange)  # the same four, as messages arrive
+    add_halos(sums, exchange, virial)  # the same four, as messages arrive
     far_images = _far_images(backend, network, geometry, sources)
 
     if geometry.far_pairs or far_images is not None:
         sums.downward_pass(geometry.targets, far_images)  # L2L, L2P
-    return Outcome(
-        sums.field, sums.bound(geometry.targets), sums.gross, geometry, sources, far_images
-    )
+    virial.add_points(sums.field)
+    virial.add_far_images(far_images, network.size)
+    scale_excluded(backend, geometry.excluded, strengths, sums.field, virial)
+    bound = sums.bound(geometry.targets)
+    return Outcome(sums.field, bound, sums.gross, geometry, sources, far_images, virial.share)
 
 
 def _far_images(

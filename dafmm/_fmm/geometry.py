@@ -1,7 +1,7 @@
 """All that depends on the points but not on their strengths: trees, connectivity and halos."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Pairs, Rule, Tree
 from dafmm._fmm import work
+from dafmm._fmm.exclusions import ExcludedPairs, locate
 from dafmm._fmm.near_images import NearImages, connect_images
 from dafmm._fmm.trees import Trees, in_callers_order
 from dafmm._ranks.halo import HaloBuilder, Link
@@ -23,6 +24,7 @@ class Geometry:
     lists: Connectivity  # between this rank's own trees
     images: NearImages | None  # of its own sources, in a periodic cell
     links: list[Link]  # to other ranks and their images, in order of rank
+    excluded: ExcludedPairs | None
 
     @property
     def targets(self) -> Tree:
@@ -72,7 +74,11 @@ def connect(
     backend: Backend, network: Network, trees: Trees, rule: Rule, candidates: Sequence[Pairs] = ()
 ) -> Geometry:
     """Connect the trees to each other, from `candidates` down, and to those of all ranks."""
-    targets, sources, images = trees.targets, trees.sources, None
+    targets, sources, images, excluded, links = trees.targets, trees.sources, None, None, []
+    if trees.exclusions is not None:
+        with stage("exclusions"):
+            sources, excluded = locate(sources, trees.exclusions, trees.period)
+            targets, trees = sources, replace(trees, targets=sources, sources=sources)
     with stage("connect"):
         shifts = np.zeros((1, 3)) if trees.lattice is None else trees.lattice.shifts
         halos = HaloBuilder(backend, network, targets, sources, rule, shifts)
@@ -80,10 +86,13 @@ def connect(
     if trees.lattice is not None:
         with stage("halo"):
             images = connect_images(backend, targets, sources, rule, shifts)
-    if not halos.halos:
-        return Geometry(trees, rule, lists, images, [])
-    with stage("halo"):
-        return Geometry(trees, rule, lists, images, halos.finish(trees.census.softened))
+    if excluded is not None:
+        with stage("exclusions"):
+            lists, images = excluded.punched(sources, lists, images)
+    if halos.halos:
+        with stage("halo"):
+            links = halos.finish(trees.census.softened)
+    return Geometry(trees, rule, lists, images, links, excluded)
 
 
 def root_pair(targets: Boxes) -> list[Pairs]:

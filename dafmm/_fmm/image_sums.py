@@ -6,9 +6,12 @@ from dafmm._base.clock import stage
 from dafmm._fmm.near_images import NearImages
 from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import NOTHING, Sources
+from dafmm._fmm.virial import Virial
 
 
-def add_near_images(sums: Sums, images: NearImages | None, sources: Sources) -> None:
+def add_near_images(
+    sums: Sums, images: NearImages | None, sources: Sources, virial: Virial
+) -> None:
     if images is None:
         return
     with stage("exchange"):
@@ -31,3 +34,4 @@ def add_near_images(sums: Sums, images: NearImages | None, sources: Sources) -> 
         sums.field += both.field[:, :, :own]
         back.field += both.field[:, :, own:]
         sums.join(back, images.boxes, images.points)
+        virial.add_copies(back, images.boxes, images.points, images.shifts)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafmm._base.structures import HIDDEN, Boxes, Connectivity, Kind, Pairs, Rule, Tree, ranges
+from dafmm._fmm.holes import punch
 from dafmm._ranks.excerpt import BOX, IMAGE, Excerpt
 from dafmm.backends import Backend
 
@@ -43,6 +44,22 @@ class NearImages:
         if (mirror := self.mirror) is not None:
             yield self.copies, targets, mirror.lists, self.boxes
             yield mirror.both, mirror.both, mirror.direct, np.r_[own, self.boxes]
+
+    def punched(self, i: np.ndarray, j: np.ndarray, shifts: np.ndarray) -> "NearImages":
+        """With holes between each source i and the image of j by its shift, and the other way."""
+        if (mirror := self.mirror) is None or not len(i):
+            return self
+        wanted = np.flatnonzero(np.isin(self.points, j))
+        moved = np.repeat(self.shifts, self.copies.count, axis=0)[wanted]
+        first = mirror.both.points.shape[1] - len(self.points)
+        copy_of = dict(
+            zip(zip(self.points[wanted], *moved.T, strict=True), first + wanted, strict=True)
+        )
+        # Of a pair's two directions, only one has its image among the copies.
+        k = np.array([copy_of.get(image, -1) for image in zip(j, *shifts, strict=True)])
+        i, k = i[k >= 0], k[k >= 0]
+        direct = punch(mirror.both, mirror.both, mirror.direct, np.r_[i, k], np.r_[k, i])
+        return replace(self, mirror=replace(mirror, direct=direct))
 
 
 def connect_images(

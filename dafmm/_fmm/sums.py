@@ -1,11 +1,14 @@
 """What target boxes receive from source boxes, and the downward pass that completes it."""
 
+from functools import partial
+
 import numpy as np
 
 from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Kind, Tree, generation
 from dafmm._base.tasks import zeros
 from dafmm._fmm.gross import add_gross_field
+from dafmm._fmm.holes import HoledPairs, p2p_around_holes
 from dafmm._fmm.upward import Sources, blank_expansions
 from dafmm._periodic.far_images import FarImages
 from dafmm.backends import Backend
@@ -23,8 +26,8 @@ class Sums:
         components: int,
         bounded: bool = False,
     ) -> None:
-        self._backend, self._boxes, self.order = backend, boxes, order
-        self._bounded, self._expanded = bounded, False
+        self._backend, self.boxes, self.order = backend, boxes, order
+        self._bounded, self.expanded = bounded, False
         self.locals = blank_expansions(boxes, sets, order)
         self.field = zeros((sets, components, boxes.points.shape[1]))
         self.errors = np.zeros((len(boxes), sets))
@@ -53,10 +56,12 @@ class Sums:
     ) -> None:
         name = kind.name.lower()
         if pairs := getattr(lists, name):
-            between = (self._boxes, sources.boxes, pairs)
+            between, apply = (self.boxes, sources.boxes, pairs), getattr(self._backend, name)
+            if isinstance(pairs, HoledPairs):
+                apply = partial(p2p_around_holes, self._backend)
             with stage(name):
-                getattr(self._backend, name)(*between, given, total)
-            self._expanded |= total is self.locals
+                apply(*between, given, total)
+            self.expanded |= total is self.locals
             if sources.sizes.size and kind != Kind.P2P:
                 with stage("bound" if self._bounded else name):
                     add_gross_field(*between, sources.sizes, self.gross)
@@ -65,7 +70,7 @@ class Sums:
 
     def join(self, part: "Sums", boxes: np.ndarray, points: np.ndarray) -> None:
         """Add the sums of copies of some of these boxes and points. One may have many copies."""
-        if part._expanded:
+        if part.expanded:
             for some in _without_repeats(boxes):
                 self.locals[boxes[some], :, : part.locals.shape[2]] += part.locals[some]
         for rows, theirs in zip(self.field, part.field, strict=True):

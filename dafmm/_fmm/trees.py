@@ -6,7 +6,7 @@ import numpy as np
 
 from dafmm._base.clock import stage
 from dafmm._base.structures import Tree
-from dafmm._fmm.cloud import Census, Cloud
+from dafmm._fmm.cloud import Census, Cloud, Exclusions
 from dafmm._periodic.cell import Cell
 from dafmm._periodic.lattice import Lattice
 from dafmm.backends import Backend
@@ -19,6 +19,7 @@ class Trees:
     targets: Tree  # the same object as `sources` unless there are separate targets
     sources: Tree
     census: Census
+    exclusions: Exclusions | None
 
     @property
     def lattice(self) -> Lattice | None:
@@ -44,6 +45,7 @@ class Trees:
             in_callers_order(targets, targets.points) if self.separate else None,
             in_callers_order(sources, sources.softening),
             self.period,
+            exclusions=self.exclusions,
         )
 
     def refitted(self, backend: Backend, cloud: Cloud, census: Census) -> "Trees":
@@ -52,7 +54,7 @@ class Trees:
             sources = targets = backend.refit_tree(self.sources, cloud.sources, cloud.softening)
             if cloud.targets is not None:
                 targets = backend.refit_tree(self.targets, cloud.targets, NO_SOFTENING)
-        return Trees(targets, sources, census)
+        return Trees(targets, sources, census, self.exclusions)
 
     def crossed_a_wall(self, old: "Trees") -> bool:
         """Whether a point has been wrapped to the far side of the cell, away from its box."""

@@ -8,11 +8,14 @@ import numpy as np
 
 from dafmm._api.annotations import has_masked_entries
 from dafmm._api.direct import direct
+from dafmm._api.exclusions import with_exclusions
 from dafmm._api.inputs import as_cloud, as_numbers
 from dafmm._api.solve import solve
 from dafmm._api.strengths import as_strengths
+from dafmm._fmm.cloud import Exclusions
 from dafmm._periodic.cell import Cell
 from dafmm._result import Result
+from dafmm._verify.excluded import group_of, keywords_for
 from dafmm._verify.slips import INCOMING, Setting, Slip, diagnose, norm
 
 EPSILON = float(np.finfo(float).eps)
@@ -52,6 +55,8 @@ def verify(
     targets: Any = None,
     tol: float = 1e-6,
     period: Any = None,
+    exclusions: Any = None,
+    exclusion_scale: Any = 0.0,
     wavenumber: Any = None,
     screening: Any = None,
 ) -> Report:
@@ -67,7 +72,7 @@ def verify(
     tol = float(tolerance)
     if charges is None:
         raise ValueError("charges is None: verify needs a charge for each source")
-    cloud = as_cloud(sources, targets, None, period)
+    cloud = with_exclusions(as_cloud(sources, targets, None, period), exclusions, exclusion_scale)
     source_points, target_points = (
         cloud.sources.T,
         None if cloud.targets is None else cloud.targets.T,
@@ -75,7 +80,9 @@ def verify(
     strengths = as_strengths(charges, None, len(source_points))
     assert strengths.charges is not None
     kernel = {"wavenumber": wavenumber, "screening": screening}
-    problem = _Problem(source_points, strengths.charges, target_points, cloud.period, kernel)
+    problem = _Problem(
+        source_points, strengths.charges, target_points, cloud.period, kernel, cloud.exclusions
+    )
 
     sets = (strengths.sets,) if strengths.has_set_axis else ()
     rows = len(problem.places)
@@ -144,6 +151,7 @@ class _Problem:
     targets: np.ndarray | None  # (M, 3)
     period: Cell | None
     kernel: dict[str, Any]  # the keywords that set it
+    exclusions: Exclusions | None
 
     @property
     def places(self) -> np.ndarray:
@@ -165,12 +173,26 @@ class _Problem:
                 gradient=gradient,
                 tol=min(max(tol / 1000, 1e-15), 1e-10),
                 **self.kernel,
+                **keywords_for(self.exclusions),
             )
 
     def direct(self, name: str, rows: np.ndarray) -> np.ndarray:
         period = None if self.period is None else self.period.vectors
-        result = direct(self.sources, self.charges, self.places[rows], period=period, **self.kernel)
-        return getattr(result, name)
+
+        def summed(sources: Any, charges: Any, targets: Any = None, **more: Any) -> np.ndarray:
+            result = direct(sources, charges, targets, period=period, **self.kernel, **more)
+            return getattr(result, name)
+
+        if self.exclusions is None:
+            return summed(self.sources, self.charges, self.places[rows])
+        # The rows and their partners are summed among themselves, and the rest at them.
+        group, among = group_of(self.exclusions, rows)
+        rest = self.charges.copy()
+        rest[:, group] = 0
+        within = summed(self.sources[group], self.charges[:, group], **keywords_for(among))
+        return (
+            summed(self.sources, rest, self.places[rows]) + within[:, np.searchsorted(group, rows)]
+        )
 
     def term_sizes(self, rows: np.ndarray, power: int) -> np.ndarray:
         """The sum of |q| / r**power at `rows`, (K, rows): the scale of a sum's rounding."""
@@ -187,6 +209,9 @@ class _Problem:
                 # The phase is rounded too, and its slope adds to the gradient.
                 r[r == np.inf] = 0
                 terms *= np.exp(-self.k.imag * r) * (1 + abs(self.k) * r) ** power
+            if self.exclusions is not None:
+                end, pair = np.nonzero(self.exclusions.pairs == rows[column])
+                terms[self.exclusions.pairs[1 - end, pair]] *= np.abs(self.exclusions.shares[pair])
             sizes[:, column] = absolute @ terms
         return sizes
 

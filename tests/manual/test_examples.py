@@ -59,3 +59,9 @@ def test_protein_with_lysozyme(run):
     found = numbers(r"7,201 points: (\S+) to (\S+) V", run("protein.py", molecule, surface))
     assert found == pytest.approx([volts.min(), volts.max()], abs=1e-3)
     assert "Gauss" in run("protein.py", molecule)
+
+
+def test_salt(run):
+    pytest.importorskip("ase")
+    kinetic, total = numbers(r"over (\S+) eV, the total (\S+)", run("salt.py", 2, 15))
+    assert total < kinetic / 100

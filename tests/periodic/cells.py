@@ -23,3 +23,14 @@ def assert_meets(result, expected, tol):
 def cloud(count, size=1.0, seed=0):
     rng = np.random.default_rng(seed)
     return rng.random((count, 3)) * size, rng.normal(size=count)
+
+
+def water(vectors, along_an_edge, seed=0):
+    """SPC/E molecules in nm, turned at random on a jittered grid; and their bonded pairs."""
+    rng, count = np.random.default_rng(seed), along_an_edge**3
+    sites = np.indices((along_an_edge,) * 3).reshape(3, -1).T + rng.uniform(-0.1, 0.1, (count, 3))
+    molecule = np.array([[0, 0, 0], [0.0816, 0.0577, 0], [-0.0816, 0.0577, 0]])
+    turns = np.linalg.qr(rng.normal(size=(count, 3, 3)))[0]
+    atoms = (sites / along_an_edge @ vectors)[:, None] + molecule @ turns
+    bonded = 3 * np.arange(count)[:, None, None] + [[0, 1], [0, 2], [2, 1]]
+    return atoms.reshape(-1, 3), np.tile([-0.8476, 0.4238, 0.4238], count), bonded.reshape(-1, 2)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import dafmm
 from spec_tests import strategies
 from spec_tests.oracles import relative_error, shared_file
+from tests.periodic.cells import assert_meets, cloud
 
 OUTPUTS = ("potential", "gradient", "hessian")
 ROCK_SALT, CAESIUM_CHLORIDE, ONE_CHARGE = 1.747564594633182, 1.762674773070988, -2.837297479480620
@@ -16,17 +17,6 @@ ROCK_SALT, CAESIUM_CHLORIDE, ONE_CHARGE = 1.747564594633182, 1.762674773070988, 
 RESOLVED_SHAPES = [shape for shape in strategies.SHAPES if shape != "cusp"]
 
 schemes = pytest.mark.parametrize("scheme", ["tight", "classic"])
-
-
-def assert_meets(result, expected, tol):
-    for name in OUTPUTS:
-        if getattr(result, name) is not None:
-            assert relative_error(getattr(result, name), getattr(expected, name)) <= tol, name
-
-
-def cloud(count, period, seed=0):
-    rng = np.random.default_rng(seed)
-    return rng.random((count, 3)) * period, rng.normal(size=count)
 
 
 def rock_salt(side):

@@ -1,0 +1,110 @@
+"""The virial of charges: minus the derivative of their energy by a strain. See docs/molecules.md.
+
+With the lattice held, it is the sum of position times force. Straining the lattice then moves each
+near image by its lattice vector, against the net force on it, and changes the far images' sums.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dafmm._base.clock import stage
+from dafmm._base.harmonics import degree, derivative
+from dafmm._base.structures import Connectivity, Kind, Pairs, ranges
+from dafmm._fmm.holes import copies_of
+from dafmm._fmm.sums import Sums
+from dafmm._fmm.upward import Sources
+from dafmm._periodic.far_images import FarImages
+from dafmm._ranks.halo import Import
+
+
+class Virial:
+    """One rank's share, gathered from the parts of a sum. Unless `wanted`, it has no sets."""
+
+    def __init__(self, sources: Sources, wanted: bool) -> None:
+        self._sources, self.wanted = sources, wanted
+        # A 3 x 3 share, then the net force on the rank's points, then the sum of their positions.
+        self.share = np.zeros((len(sources.strengths) * wanted, 5, 3))
+
+    def add_forces(self, arms: np.ndarray, strengths: np.ndarray, field: np.ndarray) -> None:
+        """Each arm, (3, M), times the force that a field puts on a source."""
+        if self.wanted:
+            with stage("virial"):
+                self.share[:, :3] += arms @ forces(strengths, field).swapaxes(1, 2)
+
+    def add_points(self, field: np.ndarray) -> None:
+        """The share with the lattice held."""
+        if not self.wanted:
+            return
+        with stage("virial"):
+            tree, pulls = self._sources.boxes, forces(self._sources.strengths, field)
+            centre, net = tree.centre[0, :, None], pulls.sum(axis=2)
+            self.share[:, :3] += (tree.points - centre) @ pulls.swapaxes(1, 2)
+            self.share[:, :3] += centre * net[:, None]
+            self.share[:, 3], self.share[:, 4] = net, tree.points.sum(axis=1)
+
+    def add_far_images(self, far_images: FarImages | None, ranks: int) -> None:
+        if self.wanted and far_images is not None:
+            with stage("virial"):
+                self.share[:, :3] += far_images.virial() / ranks
+
+    def add_halo(self, part: Sums, halo: Import) -> None:
+        """For one that is split `by_image`. The peer adds the other half of each pair."""
+        if self.wanted and halo.shifts.any():
+            arms = np.zeros((len(halo.targets), 3))
+            for pairs in halo.lists.lists():
+                arms[pairs.targets] = -halo.shifts[pairs.sources] / 2
+            self.add_copies(part, halo.ibox, halo.points, arms)
+
+    def add_copies(
+        self, part: Sums, boxes: np.ndarray, points: np.ndarray, arms: np.ndarray
+    ) -> None:
+        """Each arm, (copies, 3), times the force that `part` puts on a copy of a box."""
+        if not self.wanted:
+            return
+        with stage("virial"):
+            strengths = self._sources.strengths.take(points, axis=2)
+            self.add_forces(np.repeat(arms.T, part.boxes.count, axis=1), strengths, part.field)
+            # A local expansion pulls on the charges of a box through the box's multipoles.
+            for k in range(len(strengths) if part.expanded else 0):
+                multipoles, levers = self._sources.multipoles[boxes, k], arms.T / part.boxes.scale
+                for n in range(1, part.order + 1):
+                    moments = levers[:, :, None] * multipoles[:, degree(n - 1)]
+                    products = part.locals[:, k, degree(n)].T @ moments
+                    self.share[k, :3] -= np.tensordot(products, derivative(n), ([1, 2], [1, 2]))
+
+
+def forces(strengths: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """(K, 3, M)."""
+    return -strengths[:, :1] * field[:, 1:4]
+
+
+def centroid(shares: np.ndarray, count: int) -> np.ndarray:
+    """(K, 3, 1), from the sum of the shares of all ranks, which have `count` sources."""
+    return shares[:, 4, :, None] / max(count, 1)
+
+
+def total_virial(shares: np.ndarray, count: int) -> np.ndarray:
+    """(K, 3, 3), from the same. Its errors make it a little unsymmetric."""
+    # The net force is zero but for those errors, whose arm should not be the way to the origin.
+    return shares[:, :3] - centroid(shares, count) * shares[:, None, 3]
+
+
+def by_image(halo: Import) -> Import:
+    """The halo with a copy of each target box for each image that acts on it."""
+    if not halo.shifts.any():
+        return halo
+    shifts, image = np.unique(halo.shifts, axis=0, return_inverse=True)
+    lists = halo.lists.lists()[: Kind.REFINE]
+    keys = [pairs.targets * len(shifts) + image.ravel()[pairs.sources] for pairs in lists]
+    used = np.unique(np.concatenate(keys))
+    boxes = used // len(shifts)
+    split = [
+        Pairs.compress(len(used), np.searchsorted(used, key), pairs.sources, pairs.orders)
+        for key, pairs in zip(keys, lists, strict=True)
+    ]
+    count = halo.targets.count[boxes]
+    points, _ = ranges(halo.targets.start[boxes], count)
+    targets = copies_of(halo.targets, boxes, count.cumsum() - count, count.cumsum(), points)
+    ibox, points = halo.ibox[boxes], halo.points[points]
+    return replace(halo, targets=targets, lists=Connectivity(*split), ibox=ibox, points=points)

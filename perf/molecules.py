@@ -1,0 +1,91 @@
+"""What cells, exclusions, the virial and moves cost, on one thread.
+
+Usage: python molecules.py [MOLECULES ALONG AN EDGE]
+
+The default is 32, or 98,304 atoms of water.
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+from measuring import median_times, print_table, problem, seconds
+
+import dafmm
+
+EDGE = int(sys.argv[1]) if sys.argv[1:] else 32
+TOLERANCES = (1e-3, 1e-6)
+SKEW = np.array([[1, 0, 0], [0.3, 1, 0], [-0.2, 0.4, 1]])
+
+rng = np.random.default_rng(0)
+solve = partial(dafmm.solve, threads=1)
+
+
+def water(shape: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """SPC/E at the liquid's density, in nm, turned at random: atoms, charges, bonds and cell."""
+    cell = 0.3104 * EDGE * shape
+    sites = np.indices((EDGE,) * 3).reshape(3, -1).T + rng.uniform(-0.15, 0.15, (EDGE**3, 3))
+    molecule = np.array([[0, 0, 0], [0.0816, 0.0577, 0], [-0.0816, 0.0577, 0]])
+    turns = np.linalg.qr(rng.normal(size=(EDGE**3, 3, 3)))[0]
+    atoms = ((sites / EDGE @ cell)[:, None] + molecule @ turns).reshape(-1, 3)
+    bonded = (3 * np.arange(EDGE**3)[:, None, None] + [[0, 1], [0, 2], [1, 2]]).reshape(-1, 2)
+    return atoms, np.tile([-0.8476, 0.4238, 0.4238], EDGE**3), bonded, cell
+
+
+def over_the_first(jobs: dict) -> dict[str, float]:
+    times = median_times(jobs, 5)
+    first = next(iter(times))
+    unit = times.pop(first)
+    return {f"{first}, seconds": unit} | {name: time / unit for name, time in times.items()}
+
+
+def cells(tol: float) -> dict[str, float]:
+    points, charges = problem("cube", 3 * EDGE**3)
+    periods = {"free space": None, "cube": 1, "slab": np.eye(3)[:2], "wire": np.eye(3)[:1]}
+    jobs = {name: partial(solve, points, charges, period=p, tol=tol) for name, p in periods.items()}
+    jobs["skewed cell"] = partial(solve, points @ SKEW, charges, period=SKEW, tol=tol)
+    return over_the_first(jobs)
+
+
+def features(tol: float) -> dict[str, float]:
+    atoms, charges, bonded, cell = water(np.eye(3))
+    plain = partial(solve, atoms, charges, period=cell, tol=tol)
+    # Each molecule's last atom becomes a Drude particle, 0.1 angstrom from the first.
+    drudes = atoms.copy()
+    drudes[2::3] = atoms[::3] + (atoms[2::3] - atoms[::3]) / 10
+    jobs = {
+        "periodic water": plain,
+        "virial": partial(plain, virial=True),
+        "exclusions": partial(plain, exclusions=bonded),
+        "exclusions and virial": partial(plain, exclusions=bonded, virial=True),
+        "Drude particles": partial(solve, drudes, charges, period=cell, exclusions=bonded, tol=tol),
+    }
+    return over_the_first(jobs)
+
+
+def moves(tol: float) -> dict[str, float]:
+    """A new cell's lattice sums are made by the next evaluation, and count as part of the move."""
+    atoms, charges, bonded, cell = water(SKEW)
+    plan = dafmm.Plan(atoms, period=cell, exclusions=bonded, virial=True, tol=tol, threads=1)
+    steps = {
+        "move to a new cell": (1 + 1e-5, 0),
+        "move through walls": (1, 1e-3),
+        "both": (1.00001, 1e-3),
+    }
+    times: dict[str, list[float]] = {name: [] for name in ["evaluation", *steps]}
+    for name, (factor, drift) in 4 * [*steps.items()]:
+        atoms, cell = factor * atoms + rng.normal(0, drift, atoms.shape), factor * cell
+        move = seconds(partial(plan.move, atoms, period=cell))
+        stages = dict(plan.evaluate(charges).stats.seconds)
+        lattice = stages.pop("lattice")
+        times[name].append(move + lattice)
+        times["evaluation"].append(sum(stages.values()))
+    unit = float(np.median(times.pop("evaluation")))
+    return {"evaluation, seconds": unit} | {name: np.median(t) / unit for name, t in times.items()}
+
+
+if __name__ == "__main__":
+    for table in (cells, features, moves):
+        columns = [table(tol) for tol in TOLERANCES]
+        rows = ([name, *(column[name] for column in columns)] for name in columns[0])
+        print_table(["time over the first row", *(f"tol = {tol:g}" for tol in TOLERANCES)], rows)

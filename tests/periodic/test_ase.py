@@ -1,0 +1,93 @@
+"""The ASE calculator: its units, ASE's own numerical checks, and atoms that change."""
+
+import numpy as np
+import pytest
+
+import dafmm
+from spec_tests.oracles import relative_error
+from tests.periodic.cells import SKEWED, water
+
+ase = pytest.importorskip("ase")
+build, fd, io = (pytest.importorskip(f"ase.{name}") for name in ("build", "calculators.fd", "io"))
+
+EV_ANGSTROM = 14.399645
+
+
+def molecules(pbc, **keywords):
+    positions, charges, bonded = water(0.7 * SKEWED, 2)
+    atoms = ase.Atoms("OH2" * 8, 10 * positions, charges=charges, cell=7 * SKEWED, pbc=pbc)
+    atoms.calc = dafmm.ase.Coulomb(exclusions=bonded, exclusion_scale=0.1, **keywords)
+    return atoms
+
+
+def test_the_energy_and_pressure_of_rock_salt():
+    atoms = build.bulk("NaCl", "rocksalt", a=5.64)
+    atoms.set_initial_charges([1, -1])
+    atoms.rattle(1e-5)  # so that there are forces to have a relative error
+    atoms.calc = dafmm.ase.Coulomb(tol=1e-8)
+    energy = -1.747564594633182 * EV_ANGSTROM / 2.82
+    assert atoms.get_potential_energy() == pytest.approx(energy, rel=1e-7)
+    assert atoms.get_potential_energies() == pytest.approx([energy / 2] * 2, rel=1e-7)
+    tension = -energy / (3 * atoms.get_volume())
+    np.testing.assert_allclose(atoms.get_stress(), [tension] * 3 + [0] * 3, atol=1e-8)
+
+
+@pytest.mark.parametrize("pbc", [True, [True, False, True], [False, True, False], False], ids=str)
+def test_forces_and_stress_pass_the_numerical_checks(pbc):
+    atoms = molecules(pbc, tol=1e-9)
+    forces, stress = atoms.get_forces(), atoms.get_stress()
+    numerical = fd.calculate_numerical_forces(atoms, 1e-4, iatoms=[4])
+    assert relative_error(forces[4:5], numerical) < 1e-6
+    assert relative_error(stress, fd.calculate_numerical_stress(atoms, 1e-4)) < 1e-6
+
+
+def test_one_plan_serves_until_the_atoms_are_of_another_kind(monkeypatch):
+    built = []
+    monkeypatch.setattr(dafmm.ase, "Plan", lambda *a, **k: built.append(1) or dafmm.Plan(*a, **k))
+    atoms = molecules(True)
+
+    def check(plans):
+        period, charges = atoms.cell[atoms.pbc], atoms.get_initial_charges()
+        problem = {"period": period, "exclusions": water(SKEWED, 2)[2], "exclusion_scale": 0.1}
+        potential = dafmm.direct(atoms.positions, charges, **problem).potential
+        energy = EV_ANGSTROM * charges @ potential / 2
+        assert atoms.get_potential_energy() == pytest.approx(energy, rel=1e-6)
+        assert len(built) == plans
+
+    check(1)
+    atoms.rattle(0.1)
+    atoms.set_cell(1.02 * atoms.cell, scale_atoms=True)
+    check(1)
+    atoms.pbc = [True, True, False]
+    atoms.set_initial_charges(1.1 * atoms.get_initial_charges())
+    check(1)
+    atoms.pbc = False
+    check(2)
+    atoms += ase.Atoms("Na", [[-3, -3, -3]], charges=[1])
+    check(3)
+    atoms.calc.set(tol=1e-8)
+    check(4)
+
+
+def test_a_trajectory_keeps_the_results(tmp_path):
+    atoms = molecules(True, tol=1e-4)
+    forces = atoms.get_forces()
+    io.write(tmp_path / "water.traj", atoms)
+    np.testing.assert_array_equal(io.read(tmp_path / "water.traj").get_forces(), forces)
+
+
+def test_what_cannot_work_says_why():
+    atoms = ase.Atoms("NaCl", [[0, 0, 0], [2, 0, 0]], calculator=dafmm.ase.Coulomb())
+    with pytest.raises(ValueError, match="set_initial_charges"):
+        atoms.get_potential_energy()
+    atoms.set_initial_charges([1, -1])
+    assert atoms.get_potential_energy() == pytest.approx(-EV_ANGSTROM / 2)
+    with pytest.raises(NotImplementedError, match="needs a cell"):
+        atoms.get_stress()
+    atoms.pbc = True
+    with pytest.raises(ValueError, match="length zero"):
+        atoms.get_forces()
+    with pytest.raises(TypeError, match="takes no period"):
+        dafmm.ase.Coulomb(period=1)
+    with pytest.raises(TypeError, match="no keyword 'cutoff'"):
+        dafmm.ase.Coulomb(cutoff=10)
