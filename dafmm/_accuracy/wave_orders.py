@@ -55,7 +55,7 @@ def wave_rule(network: Network, trees: Trees, rule: Rule, k: complex) -> Rule:
     costs = m2l_cost(np.arange(MAX_ORDER + 1))
     costs *= rule.m2l_costs[0] / costs[0]
     return WaveRule(
-        **vars(rule) | {"m2l_costs": costs, "point_cost": rule.point_cost / 2},
+        **vars(replace(rule, m2l_costs=costs, point_cost=rule.point_cost / 2)),
         k=k,
         pair_orders=np.where(of_children == NO_ORDER, of_children, orders),
         box_orders=np.append(np.maximum.accumulate(orders[:-1].max(axis=1)), orders[-1, 0]),
