@@ -13,7 +13,7 @@ def virial_parts(outcome: Outcome, probes: Probes) -> list[np.ndarray]:
     if not len(outcome.virial):
         return [outcome.virial]
     strengths, field = outcome.sources.strengths, outcome.field
-    energies = np.abs(strengths[:, 0] * field[:, 0]).sum(axis=1) / 2
+    energies = np.abs(strengths * field[:, : strengths.shape[1]]).sum(axis=(1, 2)) / 2
     probed = np.zeros((*strengths.shape[:2], probes.points.shape[1]))
     probed[:, :, probes.mine] = strengths[:, :, probes.targets]
     return [outcome.virial, energies, probed]

@@ -82,7 +82,7 @@ def sum_directly(network: Network, problem: Problem, census: Census) -> Result:
 
 
 def _ewald_sum(cell: Cell, problem: Problem) -> Result:
-    request, cloud, strengths = problem.request, problem.cloud, problem.strengths
+    cloud, strengths = problem.cloud, problem.strengths
     sources, targets = cloud.counts
     lengths = cloud.softening if cloud.softening.size else np.zeros(sources)
     sites = places = Sites(cloud.sources, lengths)
@@ -95,7 +95,7 @@ def _ewald_sum(cell: Cell, problem: Problem) -> Result:
     for batch in strengths.batches():
         sets = strengths.real_sets(batch, np.arange(sources))
         with stage("ewald"):
-            field, virial = ewald(cell, sites, sets, places, request.components, excluded)
+            field, virial = ewald(cell, sites, sets, places, problem.components, excluded)
         check_finite(strengths.rescale(batch, field, 1))
         output.store(batch, field, None)
         output.store_virial(batch, virial)

@@ -31,7 +31,7 @@ def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resul
     error = 0.0
     for batch in strengths.batches():
         clock().part = (batch.start / strengths.sets, batch.stop / strengths.sets)
-        outcomes = [_sum(network, request, batch, *one) for one in passes]
+        outcomes = [_sum(network, problem, batch, *one) for one in passes]
         field, bound, verdict = _checked(network, problem, batch, outcomes)
         del outcomes  # the expansions make room for the results
         with stage("output"):
@@ -47,13 +47,9 @@ def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resul
 
 def check_room(problem: Problem, geometry: Geometry) -> None:
     """Refuse strengths whose sums and results cannot fit in memory."""
-    request, strengths, (sources, targets) = (
-        problem.request,
-        problem.strengths,
-        geometry.trees.counts,
-    )
+    strengths, (sources, targets) = problem.strengths, geometry.trees.counts
     sets = strengths.together
-    rows = (1 if strengths.dipoles is None else 4) * sources + request.components * targets
+    rows = (1 if strengths.dipoles is None else 4) * sources + problem.components * targets
     check_memory(
         sets * held_expansion_bytes(geometry) + 8 * sets * rows + result_bytes(problem, targets),
         geometry.trees.census.sharing,
@@ -66,17 +62,22 @@ def _passes(network: Network, prepared: Preparation, strengths: Strengths) -> li
     """A plan sums charges and dipoles apart, each at its own orders, and so stays linear."""
     if strengths.dipoles is None or prepared.dipoles or prepared.blueprint.direct:
         return [(prepared.geometry, strengths)]
-    dipoles = (prepared.geometry_for_dipoles(network), strengths.without("charges"))
-    if strengths.charges is None:
-        return [dipoles]
-    return [(prepared.geometry, strengths.without("dipoles")), dipoles]
+    higher = prepared.geometry_for_dipoles(network)
+    # The virial is no sum of theirs, as each also pulls on the other.
+    if strengths.charges is None or prepared.request.virial:
+        return [(higher, strengths)]
+    return [
+        (prepared.geometry, strengths.without("dipoles")),
+        (higher, strengths.without("charges")),
+    ]
 
 
 def _sum(
-    network: Network, request: Request, batch: slice, geometry: Geometry, strengths: Strengths
+    network: Network, problem: Problem, batch: slice, geometry: Geometry, strengths: Strengths
 ) -> Outcome:
     sets = strengths.real_sets(batch, geometry.sources.order)
-    outputs = (request.components, request.error_bound, request.virial)
+    request = problem.request
+    outputs = (problem.components, request.error_bound, request.virial)
     return sum_field(for_rule(request.backend, geometry.rule), network, geometry, sets, *outputs)
 
 

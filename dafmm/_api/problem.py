@@ -45,16 +45,17 @@ class Problem:
                 "only conditionally, and the bound does not cover it"
             )
 
+    @property
+    def components(self) -> int:
+        """The rows of a field. The virial needs the forces, and a dipole's is in the Hessian."""
+        turning = self.request.virial and self.strengths.dipoles is not None
+        return 10 if turning else self.request.components
+
 
 def _check_virial(problem: Problem) -> None:
     if problem.cloud.targets is not None:
         raise ValueError(
             "virial cannot be combined with targets: it is a sum over the forces on the sources"
-        )
-    if problem.strengths.dipoles is not None:
-        raise ValueError(
-            "virial cannot be combined with dipoles: whether a strain turns and stretches them is "
-            "the model's to say. Give each as two close charges that exclude each other"
         )
     if problem.strengths.is_complex or problem.request.wavenumber is not None:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""The virial of charges: minus the derivative of their energy by a strain. See docs/molecules.md.
+"""The virial: minus the derivative of the energy by a strain. See docs/molecules.md.
 
 With the lattice held, it is the sum of position times force. Straining the lattice then moves each
 near image by its lattice vector, against the net force on it, and changes the far images' sums.
@@ -16,6 +16,9 @@ from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import Sources
 from dafmm._periodic.far_images import FarImages
 from dafmm._ranks.halo import Import
+
+# The rows of a field that hold each row of the Hessian.
+HESSIAN = [[4, 5, 6], [5, 7, 8], [6, 8, 9]]
 
 
 class Virial:
@@ -75,8 +78,11 @@ class Virial:
 
 
 def forces(strengths: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """(K, 3, M)."""
-    return -strengths[:, :1] * field[:, 1:4]
+    """(K, 3, M). Dipoles need the Hessian."""
+    slopes = strengths[:, :1] * field[:, 1:4]
+    for axis, rows in enumerate(HESSIAN if strengths.shape[1] > 1 else []):
+        slopes += strengths[:, 1 + axis, None] * field[:, rows]
+    return np.negative(slopes, out=slopes)
 
 
 def centroid(shares: np.ndarray, count: int) -> np.ndarray:

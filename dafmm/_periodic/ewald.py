@@ -13,8 +13,16 @@ import numpy as np
 
 from dafmm._base.tasks import chunks
 from dafmm._periodic.cell import Cell
-from dafmm._periodic.ewald_smooth import BLOCK, REACH, background, fourier_series, lines, sheets
-from dafmm._periodic.radial import short_range
+from dafmm._periodic.ewald_smooth import (
+    BLOCK,
+    REACH,
+    background,
+    fourier_series,
+    has_forces,
+    lines,
+    sheets,
+)
+from dafmm._periodic.radial import energy_and_force, short_range
 
 # Across this many periods of vacuum, every other wave has fallen by exp(-2 pi VACUUM), or 2e-18.
 VACUUM = 6.5
@@ -40,7 +48,8 @@ def ewald(
 
     Strengths are (K, 1, N) for charges, or (K, 4, N) with dipoles. A pair at distance zero is left
     out, but not its images. `excluded` holds (2, P) pairs of sources and the share of each that
-    stays. The virial is that of charges, and means something only if the targets are the sources.
+    stays. The virial means something only if the targets are the sources, and the field has the
+    derivatives that give their forces. Only its symmetric part counts.
     """
     x, y = targets.points, sources.points
     field = np.zeros((len(strengths), components, x.shape[1]))
@@ -62,11 +71,12 @@ def ewald(
         for k, one_set in enumerate(strengths):
             terms = np.einsum("csp,sp->cp", kernel, one_set.take(source, axis=1))
             field[k][:, target[starts]] += np.add.reduceat(terms, starts, axis=1)
-            if targets is sources and components > 1:
-                virial[k] -= (offset * one_set[0, target]) @ terms[1:4].T / 2
+            if has_forces(y, one_set, x, terms):
+                virial[k] += offset @ energy_and_force(one_set[:, target], terms)[1].T / 2
 
     for k, one_set in enumerate(strengths):
-        sums = (y, one_set, x, field[k], virial[k])
+        smooth = np.zeros_like(field[k])
+        sums = (y, one_set, x, smooth, virial[k])
         fourier_series(padded, alpha, cell.dimensions == 1, *sums)
         if cell.dimensions == 1:
             lines(cell, alpha, *sums)
@@ -74,6 +84,9 @@ def ewald(
             background(padded, alpha, *sums)
         if cell.dimensions == 2:
             sheets(padded, *sums)
+        field[k] += smooth
+        if len(one_set) > 1 and has_forces(y, one_set, x, smooth):
+            virial[k] += one_set[1:] @ smooth[1:4].T  # The strain leaves the dipoles as they are.
     return field, virial
 
 

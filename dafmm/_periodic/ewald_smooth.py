@@ -1,7 +1,8 @@
 """The smooth part of Ewald's sums.
 
 Each function takes sources (3, N), one set of their strengths (1 or 4, N) and targets (3, M). It
-adds to their field (components, M) and to the virial (3, 3) of the charges.
+adds to their field (components, M) and to the virial (3, 3), under a strain that also stretches
+the dipoles.
 """
 
 import math
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dafmm._periodic.cell import Cell
-from dafmm._periodic.radial import COMPONENT_AXES, STRENGTH_AXES, line
+from dafmm._periodic.radial import COMPONENT_AXES, STRENGTH_AXES, energy_and_force, line
 
 REACH = 6.5  # Both sums stop where their Gaussian has fallen to exp(-REACH**2), or 4e-19.
 BLOCK = 2**16  # Pairs, or points times waves in a plane, that are held at once.
@@ -87,7 +88,7 @@ def sheets(
     for row, axes in zip(field, COMPONENT_AXES, strict=False):
         row += factor * normal[list(axes)].prod() * along_normal[len(axes)]
     # The kernel is a height over an area.
-    energy = factor * (charge * (second + q @ s**2) / 2 - dipole**2)
+    energy = factor * (charge * (second - charge * spacing**2 / 12) - dipole**2)
     virial += energy * (np.eye(3) - 2 * np.outer(normal, normal))
 
 
@@ -113,10 +114,17 @@ def lines(
         )
         terms[0] += on_axis * strengths[0]
         field[:, rows] += terms.sum(axis=2) / length
-        if targets is sources and len(field) > 1:
-            terms *= strengths[0, rows, None] / (2 * length)
-            virial += terms[0].sum() * along - np.tensordot(offset, terms[1:4], ([1, 2], [1, 2]))
+        if has_forces(sources, strengths, targets, field):
+            energy, force = energy_and_force(strengths[:, rows, None] / (2 * length), terms)
+            virial += energy.sum() * along + np.tensordot(offset, force, ([1, 2], [1, 2]))
+            if len(strengths) > 1:
+                virial -= projection @ strengths[1:, rows] @ terms[1:4].sum(axis=2).T / length
     virial -= charge**2 / length * along
+
+
+def has_forces(sources: _Array, strengths: _Array, targets: _Array, field: _Array) -> bool:
+    """Whether the field is at the sources, with a gradient for charges or a Hessian for dipoles."""
+    return targets is sources and len(field) > len(strengths)
 
 
 def _waves(fractions: _Array, numbers: list[_Array]) -> Iterator[tuple[slice, _Array, _Array]]:

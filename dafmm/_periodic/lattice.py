@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dafmm._base.harmonics import order_of, terms
 from dafmm._periodic.cell import Cell
-from dafmm._periodic.lattice_sums import lattice_sums
+from dafmm._periodic.lattice_sums import STRAINS, lattice_sums
 
 NEAR = 3.0  # From here on, R / (d - R) is at most 1/2.
 HIGHEST_DEGREE = 64  # Higher ones would add a part in 2**65.
@@ -77,9 +77,11 @@ class Lattice:
 
     def virial(self, multipoles: np.ndarray) -> np.ndarray:
         """(K, 3, 3): the far images' share, as the lattice is strained and the points stay."""
-        changes = [_convolve(sums, multipoles) for sums in self._sums(multipoles, True)[1:]]
-        twice_energy = np.einsum("skt,kt->ks", changes, multipoles) / self.radius
-        return -twice_energy.reshape(-1, 3, 3) / 2
+        virial = np.empty((len(multipoles), 3, 3))
+        for a, b, sums in zip(*STRAINS, self._sums(multipoles, True)[1:], strict=True):
+            twice_energy = (_convolve(sums, multipoles) * multipoles).sum(axis=1) / self.radius
+            virial[:, a, b] = virial[:, b, a] = -twice_energy / 2
+        return virial
 
     def _sums(self, multipoles: np.ndarray, strained: bool) -> np.ndarray:
         order = min(order_of(multipoles), HIGHEST_DEGREE)

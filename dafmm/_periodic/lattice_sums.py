@@ -17,13 +17,16 @@ from dafmm._periodic.cell import Cell
 IMAGE_CUTOFF = 7.0
 WAVE_CUTOFF = 15.0
 
+# The entries of a symmetric strain.
+STRAINS = np.triu_indices(3)
+_STRETCH = np.eye(3)[STRAINS]
+
 
 @lru_cache(maxsize=8)
 def lattice_sums(cell: Cell, radius: float, near: float, order: int, strained: bool) -> np.ndarray:
     """For the images from `near` on, as (1, terms).
 
-    If `strained`, row 1 + 3 a + b is the derivative, at fixed d, as every lattice vector moves
-    along axis b by its coordinate a.
+    If `strained`, six more rows are the derivatives by the STRAINS of the lattice, at fixed d.
     """
     n = np.arange(order + 1)[:, None]
     measure = cell.measure / radius**cell.dimensions
@@ -34,7 +37,7 @@ def lattice_sums(cell: Cell, radius: float, near: float, order: int, strained: b
         width = max(width, WAVE_CUTOFF * cell.longest / (2 * np.pi * radius))
 
     images, lengths = cell.half_within(IMAGE_CUTOFF * width * radius)
-    sums = np.zeros((10 if strained else 1, terms(order)))
+    sums = np.zeros((7 if strained else 1, terms(order)))
     block = max(64, 2**20 // terms(order))
     for part in (slice(first, first + block) for first in range(0, len(lengths), block)):
         r = lengths[part] / radius
@@ -73,9 +76,9 @@ def _harmonic_sums(
 
     Each degree n has its own f. `values` are r**n f(r) and `slopes` r**(n + 1) f'(r), both (n, v).
     """
-    order, (a, b) = len(values) - 1, np.divmod(np.arange(9), 3)
+    order, (a, b) = len(values) - 1, STRAINS
     table = regular(directions, order)
-    sums = np.zeros((10 if strained else 1, terms(order)))
+    sums = np.zeros((7 if strained else 1, terms(order)))
     for n in range(0, order + 1, 2):
         # At degree 0 these cancel against the near images.
         sums[0, degree(n)] = table[degree(n)] @ values[n] if n else math.fsum(values[0])
@@ -83,15 +86,14 @@ def _harmonic_sums(
             sums[1:, degree(n)] = (directions[a] * directions[b] * slopes[n]) @ table[degree(n)].T
         if strained and n:
             turned = derivative(n) @ (table[degree(n - 1)] @ (directions * values[n]).T)
-            sums[1:, degree(n)] += turned[b, :, a]
+            sums[1:, degree(n)] += (turned[a, :, b] + turned[b, :, a]) / 2
     return sums
 
 
 def _for_waves(sums: np.ndarray) -> np.ndarray:
     """Waves shrink as the lattice stretches, and their weight goes as one over the volume."""
     if len(sums) > 1:
-        transposed = 1 + np.arange(9).reshape(3, 3).T.ravel()
-        sums[1:] = -sums[transposed] - np.eye(3).reshape(9, 1) * sums[0]
+        sums[1:] = -sums[1:] - _STRETCH[:, None] * sums[0]
     return sums
 
 

@@ -123,3 +123,15 @@ def _polynomial(coefficients: dict[int, float], u: np.ndarray) -> np.ndarray:
         factors = np.cumprod([coefficient, power, power - 2, power - 4])
         radial += factors[:, None] * u ** (power + 1)
     return radial
+
+
+def energy_and_force(strengths: np.ndarray, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of strengths (1 or 4, ...) in a field (components, ...): (...) and (3, ...)."""
+    energy, *slopes = (
+        sum(
+            strength * field[COMPONENT_AXES.index(tuple(sorted(along + axes)))]
+            for strength, axes in zip(strengths, STRENGTH_AXES, strict=False)
+        )
+        for along in STRENGTH_AXES
+    )
+    return np.asarray(energy), -np.array(slopes)

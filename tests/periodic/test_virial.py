@@ -13,6 +13,7 @@ PAIRS = np.arange(12).reshape(-1, 2)
 FEATURES = {
     "plain": {},
     "excluded and softened": {"exclusions": PAIRS, "exclusion_scale": 0.3, "softening": 0.2},
+    "dipoles": {"exclusions": PAIRS, "dipoles": 0.3 * cloud(20, seed=5)[0] - 0.1},
 }
 
 
@@ -26,14 +27,18 @@ def by_finite_strains(points, charges, cell, **problem):
     def energy(strain):
         deformed = np.eye(3) + strain
         period = None if cell is None else cell @ deformed
+        result = dafmm.direct(points @ deformed, charges, period=period, **problem)
         return (
-            charges
-            @ dafmm.direct(points @ deformed, charges, period=period, **problem).potential
-            / 2
-        )
+            charges @ result.potential + np.sum(problem.get("dipoles", 0) * result.gradient)
+        ) / 2
 
-    strains = 1e-5 * np.eye(9).reshape(9, 3, 3)
-    return np.reshape([(energy(-strain) - energy(strain)) / 2e-5 for strain in strains], (3, 3))
+    virial = np.empty((3, 3))
+    for a, b in zip(*np.triu_indices(3), strict=True):
+        strain = np.zeros((3, 3))
+        strain[a, b] = 1e-5
+        strain = (strain + strain.T) / 2
+        virial[a, b] = virial[b, a] = (energy(-strain) - energy(strain)) / 2e-5
+    return virial
 
 
 @spaces
@@ -99,6 +104,16 @@ def test_against_the_sum_over_pairs_far_from_the_origin(screening, apart):
     assert miss(result, np.einsum("ij,ija,ijb->ab", pulls, d, d) / 2, charges) < 1e-6
 
 
+@pytest.mark.parametrize("charges", [None, 1.0])
+def test_a_plan_gives_that_of_charges_and_dipoles_together(backend, charges):
+    points, dipoles = cloud(60)[0], 0.1 * cloud(60, seed=1)[0]
+    plan = dafmm.Plan(points, virial=True, leaf_size=4, backend=backend)
+    result = plan.evaluate(charges, dipoles)
+    expected = by_finite_strains(points, np.full(60, charges or 0.0), None, dipoles=dipoles)
+    assert relative_error(result.virial, expected) < 1e-6
+    assert result.hessian is None
+
+
 def test_a_plan_has_it_after_a_move_and_its_operator_does_without():
     points, charges = cloud(50)
     plan = dafmm.Plan(points, period=SKEWED, virial=True, leaf_size=6)
@@ -132,7 +147,6 @@ def test_a_result_without_it():
     ("keywords", "error", "words"),
     [
         ({"targets": np.eye(3)}, ValueError, "virial cannot be combined with targets"),
-        ({"dipoles": np.eye(3)}, ValueError, "virial cannot be combined with dipoles"),
         ({"charges": 1j}, ValueError, "virial needs a real energy"),
         ({"wavenumber": 1.0}, ValueError, "virial needs a real energy"),
         ({"virial": "yes"}, TypeError, "virial must be True or False"),
