@@ -17,6 +17,8 @@ _LIKELY_LAYOUTS = {
     7: ["m,x,y,z", "x,y,z,_,_,_,m", "x,y,z,q"],
     8: ["_,m,x,y,z", "m,x,y,z", "_,x,y,z,_,_,_,m", "x,y,z,q"],
 }
+_LABELS = ("element", "elements", "symbols", "atom", "name", "label")  # which may be of elements
+_ATOMIC_NUMBERS = {"atomic_number", "atomic_numbers", "numbers"}  # the last is ASE's
 
 
 class Columns:
@@ -51,8 +53,16 @@ class Columns:
     def _is_of_atoms(self, masses: Sequence[int]) -> bool:
         if self.table.about.of_atoms or {*map(self._unit, masses)} & {"amu", "u", "da", "g/mol"}:
             return True
-        labels = ({*self.table.labels(column)} for column in self.all_with("element"))
-        return any(found and {*map(str.title, found)} <= {*SYMBOLS.values()} for found in labels)
+        if {*map(fold, self.table.names or [])} & _ATOMIC_NUMBERS:
+            return True
+        return any(self._holds_elements(c) for role in _LABELS for c in self.all_with(role))
+
+    def _holds_elements(self, column: int) -> bool:
+        try:
+            labels = {*self.table.labels(column)}
+        except FileError:  # an array of another shape; a broken row is reported later
+            return False
+        return bool(labels) and {*map(str.title, labels)} <= {*SYMBOLS.values()}
 
     def _assign(self) -> None:
         chosen = {role: self._find(heading) for role, heading in self._choice.assigned.items()}
@@ -111,7 +121,8 @@ class Columns:
 
     def _why_absent(self, role: str, other_cures: Sequence[str]) -> str:
         table, option = self.table, self._choice.option
-        examples = [f"{role}=NUMBER"] if any(map(is_role, self._roles)) else self._layouts()
+        lacks_one = sum(not self.has_any([each]) for each in {role, *self._usual[0][:3]}) == 1
+        examples = [f"{role}=NUMBER"] if lacks_one else self._layouts()
         cause = f"found no column for {role}; {self._inventory()}"
         if role == "q":
             has_masses = any(map(is_mass, table.names or []))

@@ -113,8 +113,11 @@ def _from_content(file: File, content: bytes) -> Table:
 
 
 def _from_text(file: File) -> Table:
+    if not any(map(str.strip, file.lines)):
+        raise FileError(file.path, "the file is empty")
     if not file.choice.in_order:  # whoever lists the columns has looked at the file
         foreign.refuse_foreign_text(file.path, file.head)
+        foreign.refuse_foreign_suffix(file.path, file.suffix)
     for is_format, read in _TEXT_FORMATS:
         if is_format(file):
             return read(file)

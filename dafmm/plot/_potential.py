@@ -1,8 +1,9 @@
 """Points coloured by their values."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.colors import Colormap, ListedColormap, Normalize, SymLogNorm
 from numpy.typing import ArrayLike
 
 from dafmm._api.inputs import as_numbers, as_points
@@ -12,6 +13,8 @@ from ._view import View
 
 # Of the points that fall in one cell of a grid this fine, only the top one is drawn.
 _CELLS = 500
+_RED_TO_BLUE = colormaps["coolwarm_r"]
+_REDS = ListedColormap(_RED_TO_BLUE(np.linspace(0, 0.5, 128)))
 
 
 def potential(
@@ -19,9 +22,9 @@ def potential(
 ) -> Axes:
     """(N, 3) points, coloured by (N,) values, or by their size if they are complex.
 
-    Values of both signs are red where negative and blue where positive. A closed surface shows
-    only its front. Of a cloud the nearest point is on top, or the strongest if all values have one
-    sign. Outliers set neither the frame nor the range of colours.
+    Negative values are red, and positive ones beside them blue. A closed surface shows only its
+    front. Of a cloud the nearest point is on top, or the strongest if all values have one sign.
+    Outliers set neither the frame nor the range of colours.
     """
     coordinates, shown = as_points(points, "points"), as_numbers(values, "values", True)
     if shown.shape != coordinates.shape[1:]:
@@ -65,13 +68,13 @@ def potential(
     return view.ax
 
 
-def _colour_scale(values: np.ndarray, signed: bool) -> tuple[str, Normalize]:
+def _colour_scale(values: np.ndarray, signed: bool) -> tuple[Colormap, Normalize]:
     if signed:
         high = np.quantile(np.abs(values), 0.98, method="higher") or np.abs(values).max()
-        return "coolwarm_r", Normalize(-high, high)
+        return _RED_TO_BLUE, Normalize(-high, high)
     low, high = np.quantile(values, [0.002, 0.998], method="nearest")
     weakest, strongest = sorted([abs(low), abs(high)])
-    colours = "viridis_r" if low < 0 else "viridis"
+    colours = _REDS if low < 0 else colormaps["viridis"]
     if 0 < 100 * weakest < strongest:
         return colours, SymLogNorm(weakest, vmin=low, vmax=high)
     return colours, Normalize(low, high)

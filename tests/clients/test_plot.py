@@ -59,6 +59,13 @@ def test_signed_values_are_centred_on_zero_and_seen_from_above():
     assert more_blue > 2 * less_red
 
 
+def test_negative_values_are_red_without_positive_ones_too():
+    dots = plot.potential(distributions.cube(50), np.linspace(-3, -1, 50)).collections[0]
+    (red, green, blue, _), (_, paler_green, _, _) = dots.to_rgba([-3, -1])
+    assert red > 2 * max(green, blue)
+    assert paler_green > green
+
+
 @pytest.mark.parametrize("count", [500, 80_000])
 @pytest.mark.parametrize("offset", [0, 2], ids=["both signs", "strongest at the back"])
 def test_a_surface_hides_its_own_back(count, offset):

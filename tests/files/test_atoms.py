@@ -172,7 +172,8 @@ def test_an_atoms_mass_is_not_its_charge(write, text):
 
 
 def test_a_table_shows_by_its_labels_or_units_whether_it_is_of_atoms(write):
-    for text in ("species x y z mass\nNa 0 0 0 23\n", "x,y,z,mass (amu)\n0,0,0,23\n"):
+    labelled = [f"{heading} x y z mass\nNa 0 0 0 23\n" for heading in ("species", "atom", "Name")]
+    for text in (*labelled, "x,y,z,mass (amu)\n0,0,0,23\n", "numbers x y z m\n11 0 0 0 23\n"):
         with pytest.raises(FileError, match="mass is not taken for a charge"):
             read_sources(write(text))
     assert read_sources(write("species x y z mass\ngas 0 0 0 23\n")).charges.tolist() == [23]

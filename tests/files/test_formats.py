@@ -126,6 +126,13 @@ def test_vertices_with_and_without_their_header(tmp_path):
         read_targets(written(tmp_path / "a.vert", header + rows * 2))
 
 
+def test_the_radius_of_a_sphere_is_no_charge(tmp_path):
+    path = written(tmp_path / "a.xyzr", "1 2 3 1.5\n")
+    assert read_targets(path).points.tolist() == [[1, 2, 3]]
+    with pytest.raises(FileError, match="no column for charge"):
+        read_sources(path)
+
+
 def test_the_public_files_read_as_numpy_reads_them():
     vertices, protein = shared_file("Lys1.vert"), shared_file("achbp.pqr")
     assert np.array_equal(read_targets(str(vertices)).points, np.loadtxt(vertices)[:, :3])
@@ -190,6 +197,11 @@ def test_unusable_arrays_are_refused(tmp_path, arrays, message):
     np.savez(tmp_path / "a.npz", **arrays)
     with pytest.raises(FileError, match=message):
         read(tmp_path / "a.npz")
+
+
+def test_a_name_beside_the_masses_does_no_harm(tmp_path):
+    np.savez(tmp_path / "a.npz", pos=POINTS, mass=CHARGES, name="run 7")
+    assert np.array_equal(read(tmp_path / "a.npz"), TABLE)
 
 
 class LeavesATrace:

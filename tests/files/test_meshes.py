@@ -1,9 +1,6 @@
-"""Surfaces give their vertices, and formats that are not read are named."""
+"""Surfaces give their vertices."""
 
-import io
-import re
 import sys
-import zipfile
 
 import pytest
 
@@ -47,36 +44,3 @@ def test_only_stl_and_binary_ply_need_trimesh(write, monkeypatch):
         assert read_targets(write(content)).points.tolist() == VERTICES
     with pytest.raises(FileError, match=r"\(STL\) needs trimesh.* 'meshes' extra"):
         read_targets(write(stl()))
-
-
-def zipped(member):
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        archive.writestr(member, "")
-    return content.getvalue()
-
-
-@pytest.mark.parametrize(
-    ("name", "content"),
-    [
-        ("FITS", b"SIMPLE  =                    T".ljust(2880)),
-        ("Parquet", b"PAR1\x15\x04\x15\x00PAR1"),
-        ("Feather", b"ARROW1\0\0"),
-        ("spreadsheet", zipped("xl/workbook.xml")),
-        ("spreadsheet", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"),
-        ("MATLAB", b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"),
-        ("pickle", b"\x80\x04K\x01."),
-        ("VTK", "# vtk DataFile Version 3.0\nt\nASCII\nPOINTS 2 float\n0 0 0\n1 0 0\n"),
-        ("OFF", "OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n"),
-        ("Gmsh", "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n1\n1 0 0 0\n"),
-        ("JSON", "[\n[1, 2, 3],\n[4, 5, 6]\n]"),
-        ("VOTable", '<?xml version="1.0"?>\n<VOTABLE>'),
-        ("mmCIF", "data_1ABC\nloop_\n_atom_site.Cartn_x\n1.0\n"),
-        ("SDF", "\n\n\n  1  0  0  0  0  0  0  0  0  0999 V2000\n"),
-    ],
-    ids=lambda value: str(value)[:12],
-)
-def test_a_format_that_is_not_read_is_named_with_a_way_forward(write, name, content):
-    with pytest.raises(FileError) as error:
-        read_targets(write(content, "input"))
-    cause = str(error.value).partition("input: ")[2]
-    assert re.fullmatch(rf"an? [^;]*{name}[^;]*, which dafmm does not read; .+", cause)

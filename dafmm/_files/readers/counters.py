@@ -32,6 +32,13 @@ def is_pandas_header(path: str, rows: Sequence[str], line: int, delimiter: str) 
     return False
 
 
+def lacks_heading_for_row_names(header: str, row: str, delimiter: str) -> bool:
+    """R quotes each row's name, which is its number as a rule, and heads the other columns."""
+    headings, cells = (split_cells(line, delimiter) for line in (header, row))
+    is_quoted = header.count('"') == 2 * len(headings) and row.startswith('"')
+    return is_quoted and len(headings) == len(cells) - 1
+
+
 def warn_of_row_numbers(table: TextTable, option: str) -> None:
     """Four columns are taken for x y z q, but may be a row's number and x y z."""
     rows = [split_cells(row, table.delimiter) for row in table.rows[:_SAMPLE_ROWS]]

@@ -11,7 +11,7 @@ from ..numerals import is_number
 from ..rows import TextTable
 from ..table import About, FileError, excerpt, warn
 from ..text import SPACES, split_cells, without_trailing_blanks
-from .counters import is_pandas_header, warn_of_row_numbers
+from .counters import is_pandas_header, lacks_heading_for_row_names, warn_of_row_numbers
 from .header import Line, Preamble
 from .stated_units import stated_units
 
@@ -28,9 +28,7 @@ _ANY_DELIMITER = re.compile(r"""[\s,;"]+""")
 def read_delimited(path: str, lines: Sequence[str], choice: ColumnChoice) -> TextTable:
     rows, line_numbers, comments = _sort_lines(lines)
     if not rows:
-        raise FileError(
-            path, "the file has no rows of numbers" if comments else "the file is empty"
-        )
+        raise FileError(path, "the file has no rows of numbers")
     # The end of a file is free of titles, and its beginning shows the widest variety.
     sample = rows[:SAMPLE_ROWS] + rows[SAMPLE_ROWS:][-SAMPLE_ROWS:]
     delimiter = _find_delimiter(sample)
@@ -38,6 +36,8 @@ def read_delimited(path: str, lines: Sequence[str], choice: ColumnChoice) -> Tex
     count_line = _count_line(rows[: start + 1], sample, delimiter)
     if count_line is not None:
         start = _skip_count(path, rows, line_numbers, count_line)
+    if start and lacks_heading_for_row_names(rows[start - 1], rows[start], delimiter):
+        rows[start - 1] = f'""{delimiter}{rows[start - 1]}'
 
     above = [Line(line_numbers[row], rows[row], False) for row in range(start) if row != count_line]
     above += [line for line in comments if line.number < line_numbers[start]]

@@ -21,6 +21,7 @@ def _to_csv(load: str) -> str:
 _TO_NPZ = "save its arrays with numpy.savez('points.npz', pos=..., q=...)"
 _TO_MESH = "export it as PLY, STL or OBJ, with meshio for one"
 _TO_MOLECULE = "convert it to PQR, PDB or mol2, with Open Babel for one"
+_TO_XYZ = "convert it to extended XYZ, with 'ase convert' for one"
 _ASTROPY = _to_csv("astropy.table.Table.read(FILE).to_pandas()")
 
 HDF5 = Foreign("an HDF5 file that is no Gadget snapshot", f"open it with h5py, and {_TO_NPZ}")
@@ -32,6 +33,9 @@ _BINARY = {
     rb"ARROW1|FEA1": Foreign("an Arrow or Feather file", _to_csv("pandas.read_feather(FILE)")),
     rb"\xd0\xcf\x11\xe0": SPREADSHEET,
     rb"MATLAB \d\.\d MAT": Foreign("a MATLAB file", "save its matrix as CSV with writematrix"),
+    rb".{512}\x89HDF": HDF5,  # behind a block of its writer's own
+    rb"CDF.*AMBERRESTART": Foreign("an Amber restart in NetCDF", "convert it to text with cpptraj"),
+    rb"- of Ulm": Foreign("an ASE trajectory", _TO_XYZ),
     rb"CDF[\x01\x02\x05]": Foreign("a netCDF file", f"open it with xarray, and {_TO_NPZ}"),
     rb"SQLite format 3": Foreign("an SQLite database", "export its table as CSV"),
     rb"\x80[\x02-\x05]": Foreign("a Python pickle", f"if you trust it, load it and {_TO_NPZ}"),
@@ -45,7 +49,14 @@ _BINARY = {
 _TEXT = {
     r"# vtk DataFile|.*<VTKFile": Foreign("a VTK file", _TO_MESH),
     r"\$MeshFormat": Foreign("a Gmsh mesh", _TO_MESH),
-    r"[CN]*OFF[\s\d]": Foreign("an OFF mesh", _TO_MESH),
+    r"\s*[CN]*OFF[\s\d]": Foreign("an OFF mesh", _TO_MESH),
+    r"(\*[^\n]*\n(.*\n)?)?\*(Node|NODE)\s*[,\n]": Foreign("an Abaqus mesh", _TO_MESH),
+    r".*\nFIELDS .*\nDATA ": Foreign("a PCD point cloud", "export it as PLY"),
+    r"(#[^\n]*\n|\s)*(ATOMS|ANIMSTEPS \d+|(CRYSTAL|SLAB|POLYMER)\s+PRIMVEC) *\n": Foreign(
+        "an XSF file", _TO_XYZ
+    ),
+    r".*\nByte-by-byte Description": Foreign("a CDS or AAS table", _ASTROPY),
+    r"(\\[^\n]*\n)*(\|[^\n]*\| *\n){2,4} ": Foreign("an IPAC table", _ASTROPY),
     r".*<VOTABLE": Foreign("a VOTable", _ASTROPY),
     r"\s*<(\?xml|!DOCTYPE|html)": Foreign("an XML or HTML file", "save its table as CSV"),
     r"\s*(\[\s*[\[{]|\{\s*\")": Foreign("a JSON file", _to_csv("pandas.read_json(FILE)")),
@@ -59,6 +70,11 @@ _TEXT = {
         "an OpenDX grid", f"open it with GridDataFormats, and {_TO_NPZ}"
     ),
 }
+# Tables of numbers to all appearances.
+_SUFFIXES = {
+    ".node": Foreign("a TetGen mesh", _TO_MESH),
+    ".face": Foreign("a list of a mesh's faces", "give the file that has its vertices"),
+}
 
 
 def refuse_foreign_binary(path: str, head: bytes) -> None:
@@ -71,3 +87,8 @@ def refuse_foreign_text(path: str, head: str) -> None:
     for signature, foreign in _TEXT.items():
         if re.match(signature, head, re.DOTALL):
             raise foreign.refusal(path)
+
+
+def refuse_foreign_suffix(path: str, suffix: str) -> None:
+    if suffix in _SUFFIXES:
+        raise _SUFFIXES[suffix].refusal(path)

@@ -10,6 +10,7 @@ from ..numerals import is_number
 from ..table import FileError, excerpt, warn
 from ..text import SPACES, split_cells, without_trailing_blanks
 from ..units import length_unit
+from .remarks import is_remark
 
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]|//)+\s*")
 _LEAD_IN = re.compile(r"^[\w ]+[:=]\s*")  # "columns: x y z q"
@@ -19,14 +20,6 @@ _NUMBERED = re.compile(
     r"(?:col(?:umn)?\.?\s*)?[(\[]?(\d+)[\s:.=)\]-]+(\S+(?:\s*[(\[].*?[)\]])?)", re.I
 )
 _OTHER_LEAD_IN = re.compile(r"(?!col|field|format|var|head|name)[\w ]+(?::\s|\s*=)", re.IGNORECASE)
-# Words that sentences have and lists of columns do not.
-_PROSE = re.compile(
-    r"(?<![\w/])(?:an|and|are|at|by|created|data|example|file|for|from|generated|here|is|made|my|of"
-    r"|on|our|output|particles|points|random|sample|some|sources|targets|test|the|these|this|to"
-    r"|using|with|written)(?![\w/])",
-    re.IGNORECASE,
-)
-_SENTENCE = re.compile(r"[A-Z][a-z]{3,}(?: [a-z]{4,})+|.*[a-z]{3}[.!]")
 
 
 @dataclass(frozen=True)
@@ -99,12 +92,7 @@ class Preamble:
         worded = [line for line in self.lines if re.search(r"[^\W\d]", line.text)]
         for line in reversed(worded[-2:] if self.width > 1 else []):
             text = _COMMENT_MARK.sub("", line.text).strip()
-            if _OTHER_LEAD_IN.match(text):
-                continue
-            words = re.sub(r"[(\[].*?[)\]]", "", _LEAD_IN.sub("", text))
-            if _SENTENCE.fullmatch(words) or (
-                _PROSE.search(words) and not re.search("[,;\t]", words)
-            ):
+            if _OTHER_LEAD_IN.match(text) or is_remark(_LEAD_IN.sub("", text)):
                 continue
             for names in reversed(self.readings(line)):
                 is_units = sum(bool(length_unit(name)) for name in names) >= 3

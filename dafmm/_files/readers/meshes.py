@@ -20,11 +20,11 @@ from .libraries import library
 
 
 def is_msms(file: File) -> bool:
-    return file.suffix == ".vert"
+    return file.suffix in (".vert", ".xyzr")
 
 
 def read_msms(file: File) -> TextTable:
-    """Rows of x, y, z and then normals and indices, perhaps below a line of counts."""
+    """Rows of x, y, z and then normals and indices, or a radius, perhaps below a line of counts."""
     rows, numbers = file.filled([i for i, line in enumerate(file.lines) if line.strip()[:1] != "#"])
     if not rows:
         raise FileError(file.path, "the file has no vertices")
@@ -33,7 +33,8 @@ def read_msms(file: File) -> TextTable:
         file.check_count(int(first[0]), len(rows) - 1, "vertices", numbers[0])
         rows, numbers = rows[1:], numbers[1:]
     names = [*POSITION, *[""] * (len(rows[0].split()) - 3)]
-    return TextTable(file.path, About("MSMS vertices"), names, len(names), rows, numbers)
+    about = About("MSMS vertices" if file.suffix == ".vert" else "MSMS spheres")
+    return TextTable(file.path, about, names, len(names), rows, numbers)
 
 
 def is_obj(file: File) -> bool:

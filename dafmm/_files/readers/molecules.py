@@ -23,7 +23,7 @@ _BINARY = {
     "XTC": rb"\0\0\x07[\xcb\xe7]",
     "TRR": rb"\0\0\x07\xc9",
     "TPR": rb"\0\0\0.\0\0\0.VERSION",
-    "Amber NetCDF": rb"CDF[\x01\x02].*AMBER",
+    "Amber NetCDF": rb"CDF[\x01\x02](?!.*AMBERRESTART).*AMBER",
 }
 _TEXT = {
     "PSF": r"\s*PSF\b.*\s+\d+ +!NTITLE",
