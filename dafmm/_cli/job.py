@@ -27,7 +27,10 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--error-bound", action="store_true", help="a proven bound on each potential's error"
     )
-    parser.add_argument("--mpi", action="store_true", help="share the work among mpiexec's ranks")
+    group.add_argument("--virial", action="store_true", help="the virial tensor, in the summary")
+    parser.add_argument(
+        "--mpi", action="store_true", help="share the work among the ranks of mpiexec or srun"
+    )
 
 
 def run_job(
@@ -59,6 +62,7 @@ def _run(
         "gradient": not arguments.no_gradient,
         "hessian": arguments.hessian,
         "error_bound": arguments.error_bound,
+        "virial": arguments.virial,
     }
     start = time.perf_counter()
     outputs, result = ranks.solve(problem, keywords)

@@ -6,7 +6,6 @@ import warnings
 # The variables for a rank and for their number. Within a SLURM job mpiexec starts its helpers
 # through srun, so its own word comes first.
 _MPIEXEC = [("PMI_RANK", "PMI_SIZE"), ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE")]
-_SRUN = ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")  # SLURM_NTASKS is set without srun too
 
 
 def launched_rank() -> int:
@@ -20,7 +19,7 @@ def launched_size() -> int:
 def check_started_alone() -> None:
     """MPI sees one rank. That is a fault if more were started, as each would do the whole job."""
     size = launched_size()
-    if size > 1 and size == _number(_SRUN[1]):
+    if size > 1 and size == _srun_tasks():
         raise ValueError(
             f"srun started {size} tasks, but MPI sees one: this MPI library does not speak srun's "
             "launch interface. Name one that 'srun --mpi=list' offers, as in 'srun --mpi=pmix' for "
@@ -31,15 +30,21 @@ def check_started_alone() -> None:
             f"mpiexec started {size} ranks, but MPI sees one: mpiexec and mpi4py belong to "
             "different MPI libraries"
         )
-    is_launched = any(_number(size_name) for _, size_name in (*_MPIEXEC, _SRUN))
-    if (granted := _number("SLURM_NTASKS")) > 1 and not is_launched:
+    if size == 0 and (granted := _number("SLURM_NTASKS")) > 1:
         cause = f"this SLURM job has {granted} tasks, but uses one; start it with srun or mpiexec"
         warnings.warn(cause, stacklevel=1)
 
 
 def _launched() -> tuple[int, int]:
-    found = ((_number(rank), _number(size)) for rank, size in (*_MPIEXEC, _SRUN))
-    return next(((rank, size) for rank, size in found if size), (0, 1))
+    """The rank and the size, which is 0 if nothing was launched."""
+    found = ((_number(rank), _number(size)) for rank, size in _MPIEXEC)
+    return next((pair for pair in found if pair[1]), (_number("SLURM_PROCID"), _srun_tasks()))
+
+
+def _srun_tasks() -> int:
+    """SLURM_NTASKS is set in a batch script too, but that is always task 0."""
+    is_later_task = _number("SLURM_PROCID") > 0
+    return _number("SLURM_STEP_NUM_TASKS") or _number("SLURM_NTASKS") * is_later_task
 
 
 def _number(variable: str) -> int:

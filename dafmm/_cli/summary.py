@@ -13,6 +13,7 @@ from .periods import describe_period, lattice_vectors
 from .problem import Problem
 
 KJ_PER_MOL = 1389.3546  # e^2 / (4 pi eps0) in kJ Å / mol, by CODATA 2018
+_VOIGT = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "yz": (1, 2), "xz": (0, 2), "xy": (0, 1)}
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ def solve_record(
         "error_estimate": stats.error_estimate,
         "energy": totals.energy,
         "dipole_energy": totals.dipole_energy,
+        "virial": result.virial,
         "parameters": stats.parameters,
         "stage_seconds": stats.seconds,
         **input_record(problem),
@@ -126,6 +128,8 @@ def solve_fields(
         elif problem.dipoles is not None:
             fields["energy"] += " of the charges alone"
         fields["meaning"] = _explain_energy(problem, totals)
+    if (virial := record["virial"]) is not None:
+        fields["virial"] = ", ".join(f"{name} {virial[at]:.7g}" for name, at in _VOIGT.items())
     fields["potential"] = f"{totals.lowest:.6g} to {totals.highest:.6g}"
     fields["potential"] += " in size" * (problem.wavenumber is not None)
     return fields

@@ -133,6 +133,7 @@ def test_a_full_disk_frees_the_other_ranks_and_keeps_the_old_file(solve, tmp_pat
     ("variables", "status", "message"),
     [
         ("SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=2", 2, "srun started 4 tasks, but MPI sees one"),
+        ("SLURM_NTASKS=4 SLURM_PROCID=1", 2, "srun started 4 tasks"),
         ("SLURM_NTASKS=4 SLURM_PROCID=0", 0, "has 4 tasks, but uses one"),
         ("SLURM_NTASKS=4 SLURM_STEP_NUM_TASKS=1", 0, ""),
     ],

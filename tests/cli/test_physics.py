@@ -1,4 +1,4 @@
-"""The flags that change the sum itself: other kernels and general cells."""
+"""The flags that change the sum itself: other kernels, general cells and the virial."""
 
 import json
 from pathlib import Path
@@ -57,3 +57,12 @@ def test_any_cell_from_the_file_or_from_the_flag(run, lattice, pbc, period, made
     for given in ("file", period):
         _, out, err = run(f"solve a.xyz --charge Na=1,Cl=-1 --period {given} --no-gradient --json")
         assert (json.loads(out)["energy"], err) == (pytest.approx(-madelung), "")
+
+
+def test_the_virial_of_a_pair(run):
+    Path("a.txt").write_text("0 0 0 2\n3 4 0 -1\n")
+    expected = -2 * np.outer([3, 4, 0], [3, 4, 0]) / 5**3
+    record = json.loads(run("solve a.txt --virial --json")[1])
+    np.testing.assert_allclose(record["virial"], expected, atol=1e-14)
+    assert "xx -0.144, yy -0.256, zz 0, yz 0, xz 0, xy -0.192" in run("solve a.txt --virial")[1]
+    assert json.loads(run("solve a.txt --json")[1])["virial"] is None
