@@ -1,4 +1,4 @@
-"""The `dafmm` command. It stands on the public API alone."""
+"""The `dafmm` command. It solves through the public API alone."""
 
 import os
 import sys

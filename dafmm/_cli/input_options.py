@@ -10,7 +10,7 @@ formats:
   tables     text with or without a header, ECSV, .npy, .npz
   atoms      PQR, XYZ, extended XYZ, LAMMPS data and dumps
              PDB, PDBQT, GRO, mol2, DCD, XTC, TRR, PSF, prmtop, TPR ('molecules' extra)
-             CIF, POSCAR ('crystals' extra)
+             CIF, POSCAR ('ase' extra)
   surfaces   MSMS vertices, OBJ, PLY; STL and binary PLY ('meshes' extra)
   snapshots  tipsy, Gadget, Gadget HDF5 ('snapshots' extra)
 """

@@ -92,7 +92,7 @@ def test_info(run):
     assert re.search(rf"dafmm +{dafmm.__version__}.*backend numpy +available", out, re.DOTALL)
     record = json.loads(run("info --json")[1])
     assert record["backends"]["numpy"]["available"]
-    packages = {"mpi": "mpi4py", "molecules": "MDAnalysis", "crystals": "ase", "meshes": "trimesh"}
+    packages = {"mpi": "mpi4py", "molecules": "MDAnalysis", "ase": "ase", "meshes": "trimesh"}
     assert all(package in record[extra]["detail"] for extra, package in packages.items())
 
 

@@ -75,7 +75,7 @@ def test_a_file_that_ends_within_an_atom_is_refused(write, name, text, charge, f
 
 @pytest.mark.parametrize(
     ("text", "package", "extra"),
-    [(samples.gro, "MDAnalysis", "molecules"), (samples.cif, "ase", "crystals")],
+    [(samples.gro, "MDAnalysis", "molecules"), (samples.cif, "ase", "ase")],
 )
 def test_the_absence_of_a_library_is_explained(write, monkeypatch, text, package, extra):
     monkeypatch.setitem(sys.modules, package, None)

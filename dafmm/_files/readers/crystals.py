@@ -29,7 +29,7 @@ def is_cif(file: File) -> bool:
 
 
 def read_cif(file: File) -> ArrayTable:
-    with library("crystals", file.path, "CIF"):
+    with library("ase", file.path, "CIF"):
         text = "\n".join(line.strip() for line in file.lines)
         blocks = import_module("ase.io.cif").parse_cif(io.BytesIO(text.encode("ascii", "replace")))
         structures = [block for block in blocks if block.has_structure()]
@@ -56,7 +56,7 @@ def is_poscar(file: File) -> bool:
 def read_poscar(file: File) -> ArrayTable:
     is_series = "configuration=" in file.head
     name, kind = ("XDATCAR", "vasp-xdatcar") if is_series else ("POSCAR", "vasp")
-    with library("crystals", file.path, name):
+    with library("ase", file.path, name):
         stream = io.StringIO("\n".join(file.lines))
         stream.name = file.path  # without a line of species, ASE looks in the POTCAR beside it
         frames = import_module("ase.io").read(stream, ":", kind, parallel=False)

@@ -11,7 +11,7 @@ from typing import Any
 from ..table import FileError
 
 # Each of dafmm's extras that reads files, and the library that it brings.
-EXTRAS = {"snapshots": "pynbody", "molecules": "MDAnalysis", "crystals": "ase", "meshes": "trimesh"}
+EXTRAS = {"snapshots": "pynbody", "molecules": "MDAnalysis", "ase": "ase", "meshes": "trimesh"}
 
 
 @contextmanager
