@@ -40,8 +40,7 @@ def check(
     count = outcomes[0].geometry.trees.census.sources.sum()
     if network.size == 1 and all(_is_exact(one, field, judged, norms, tol) for one in outcomes):
         return Verdict(0.0, norms.max(), total_virial(outcomes[0].virial, count))
-    gross = np.sum([outcome.gross for outcome in outcomes], axis=0)
-    probes = draw_probes(network, outcomes[0].geometry.trees, field, gross, judged)
+    probes = draw_probes(network, outcomes, field, judged)
     # Each rank adds what its sources truly give, and takes away what its targets got.
     misses = np.sum([true_field(backend, network, one, probes) for one in outcomes], axis=0)
     misses[:, :, probes.mine] -= field[:, :, probes.targets]

@@ -33,8 +33,10 @@ def check_memory(needed: float, sharing: float, what: str, cure: str) -> None:
         return
     (_, pool), (mapped, resident) = memory_pool(), memory_in_use()
     others = " with the other ranks on this node" if sharing > 1 else ""
+    # This process may hold far more than the others, such as all the input.
+    theirs = (sharing - 1) * min(resident, needed)
     for need, limit, used, whose in [
-        (needed * sharing, pool, resident * sharing, others),
+        (needed * sharing, pool, resident + theirs, others),
         (needed, address_space(), mapped, ""),
     ]:
         if need + used > limit:

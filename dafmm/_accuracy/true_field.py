@@ -3,7 +3,8 @@
 import numpy as np
 
 from dafmm._accuracy.orders import ALIKE, DIRECT_SUM, fixed_order_rule
-from dafmm._accuracy.probes import GOLDEN, Probes
+from dafmm._accuracy.probes import Probes
+from dafmm._accuracy.suspects import GOLDEN
 from dafmm._base.structures import Rule
 from dafmm._fmm.driver import Outcome
 from dafmm._fmm.excluded_sums import scale_excluded

@@ -34,6 +34,8 @@ from dafmm._result import Result
 
 # Below this an error is rounding, which no order mends.
 NOISE = 1e-14
+# The estimate rests on a few targets, so a plan warns from this many times below `tol`.
+DOUBT = 2.0
 # A plan cannot know whether it will get masses, whose field a periodic background mostly cancels.
 PERIODIC_MARGIN = 30
 
@@ -137,9 +139,10 @@ class Plan:
         if self._tuner is not None:
             self._tuner.observe(self._geometry, result.stats.seconds)
         error = result.stats.error_estimate
-        if request.order is None and error > max(request.tol, NOISE):
+        if request.order is None and error > max(request.tol / DOUBT, NOISE):
+            verb = "misses" if error > request.tol else "may miss"
             network.warnings.append(
-                f"the estimated error {error:.1e} misses tol={request.tol:g}: "
+                f"the estimated error {error:.1e} {verb} tol={request.tol:g}: "
                 + (
                     "rounding allows no better, as the field nearly cancels"
                     if self._prepared.blueprint.tolerance <= ROUNDING
@@ -253,8 +256,7 @@ class Plan:
                 RuntimeWarning,
                 stacklevel=2,
             )
-        # At the sources the matrix is symmetric, so its adjoint is its conjugate.
-        adjoint = None if trees.separate else lambda values: apply(np.conj(values)).conj()
+        adjoint = None if trees.separate else self._adjoint
         dtype = float if self._prepared.request.wavenumber is None else complex
         return LinearOperator(trees.counts[::-1], apply, adjoint, apply, dtype, adjoint)
 
@@ -264,6 +266,10 @@ class Plan:
         with calling("matvec", self._comm, check) as (network, problem, _):
             flat = replace(problem.cloud, shape=self._geometry.trees.counts[1:])
             return self._evaluate(network, replace(problem, cloud=flat)).potential.T
+
+    def _adjoint(self, values: np.ndarray) -> np.ndarray:
+        """At the sources the matrix is symmetric, so its adjoint is its conjugate."""
+        return self._potentials(np.conj(values)).conj()
 
     def __copy__(self) -> "Plan":
         """A plan that moves on its own. The geometry is never changed, so it can be shared."""

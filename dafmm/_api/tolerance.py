@@ -18,6 +18,8 @@ from dafmm._result import Result
 
 # The estimate rests on a few targets, so it must clear the tolerance by this factor.
 MARGIN = 3.0
+# A calibrated plan leaves room for other strengths and for moves too.
+CALIBRATED_MARGIN = 5.0
 # A net charge of up to this many times that of random signs needs no higher orders.
 COHERENCE = 20.0
 # Lowering a plan's orders is worth a try if its error is this far below what is allowed.
@@ -41,21 +43,22 @@ def solve_to_tol(network: Network, problem: Problem, census: Census) -> Result:
             warn_of_overlap(network, prepared.geometry)
         return prepared
 
-    return _raise_orders(network, problem, prepare_for, first_aim)[1]
+    return _raise_orders(network, problem, prepare_for, first_aim, MARGIN)[1]
 
 
 def calibrate(
     network: Network, problem: Problem, prepare_for: Preparer, first_aim: float
 ) -> tuple[float, Preparation]:
     """About the loosest aim at which the problem's strengths keep `tol`, and its preparation."""
-    aim, result, prepared = _raise_orders(network, problem, prepare_for, first_aim)
-    miss, too_loose = _miss(problem, result), np.inf if aim == first_aim else first_aim
+    margin = CALIBRATED_MARGIN
+    aim, result, prepared = _raise_orders(network, problem, prepare_for, first_aim, margin)
+    miss, too_loose = _miss(problem, result, margin), np.inf if aim == first_aim else first_aim
     for _ in range(MOST_LOWERINGS):
         looser = min(aim * 0.7 / max(miss, 1e-3), (aim * too_loose) ** 0.5, LOOSEST)
         if miss * SLACK > 1 or looser < 2 * aim:
             break
         trial = prepare_for(looser)
-        if (trial_miss := _miss(problem, _evaluate(network, problem, trial))) <= 1:
+        if (trial_miss := _miss(problem, _evaluate(network, problem, trial), margin)) <= 1:
             aim, prepared, miss = looser, trial, trial_miss
         else:
             too_loose = looser
@@ -63,14 +66,14 @@ def calibrate(
 
 
 def _raise_orders(
-    network: Network, problem: Problem, prepare_for: Preparer, first_aim: float
+    network: Network, problem: Problem, prepare_for: Preparer, first_aim: float, margin: float
 ) -> tuple[float, Result, Preparation]:
     """Aim lower until the measured error keeps `tol`, or rounding is all that is left."""
     request, aim = problem.request, first_aim
     while True:
         prepared = prepare_for(aim)
         result = _evaluate(network, problem, prepared)
-        miss, tolerance = _miss(problem, result), prepared.blueprint.tolerance
+        miss, tolerance = _miss(problem, result, margin), prepared.blueprint.tolerance
         if miss <= 1 or request.order is not None:
             return aim, result, prepared
         if tolerance <= ROUNDING:
@@ -86,8 +89,8 @@ def _evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resu
     return evaluate(network, problem, prepared)
 
 
-def _miss(problem: Problem, result: Result) -> float:
-    return MARGIN * result.stats.error_estimate / problem.request.tol
+def _miss(problem: Problem, result: Result, margin: float) -> float:
+    return margin * result.stats.error_estimate / problem.request.tol
 
 
 def _warn_of_rounding(network: Network, error: float, tol: float) -> None:
@@ -95,7 +98,8 @@ def _warn_of_rounding(network: Network, error: float, tol: float) -> None:
         network.warnings.append(
             f"rounding stopped the sum at an estimated error of {error:.1e}, which "
             f"{'misses' if error > tol else 'may miss'} tol={tol:g}: an output is a very small "
-            "remainder of the terms that make it up"
+            "remainder of the terms that make it up. One that vanishes by symmetry, like the "
+            "gradient in a perfect crystal, has no relative error, and does the others no harm"
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Kind, Tree, generation
 from dafmm._base.tasks import zeros
-from dafmm._fmm.gross import add_gross_field
+from dafmm._fmm.gross import COLUMNS, add_gross_field
 from dafmm._fmm.holes import HoledPairs, p2p_around_holes
 from dafmm._fmm.upward import Sources, blank_expansions
 from dafmm._periodic.far_images import FarImages
@@ -31,7 +31,7 @@ class Sums:
         self.locals = blank_expansions(boxes, sets, order)
         self.field = zeros((sets, components, boxes.points.shape[1]))
         self.errors = np.zeros((len(boxes), sets))
-        self.gross = np.zeros((len(boxes), sets, 2))
+        self.gross = np.zeros((len(boxes), sets, COLUMNS))
 
     def part(self, boxes: Boxes, order: int) -> "Sums":
         """Blank sums of the same kind for copies of some of the boxes, to be joined later."""
@@ -64,7 +64,7 @@ class Sums:
             self.expanded |= total is self.locals
             if sources.sizes.size and kind != Kind.P2P:
                 with stage("bound" if self._bounded else name):
-                    add_gross_field(*between, sources.sizes, self.gross)
+                    add_gross_field(*between, kind, sources.sizes, self.gross)
                     if self._bounded:
                         self._backend.bound(*between, kind, sources.sizes, self.errors)
 

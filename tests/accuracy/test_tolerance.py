@@ -148,5 +148,6 @@ def test_the_repeats_end_where_the_answer_is_all_rounding(backend):
     half = distributions.cube(100) + np.array([0, 0, 1])
     sources, targets = np.vstack([half, half * [1, 1, -1]]), distributions.cube(100) * [1, 1, 0]
     keywords = {"gradient": False, "theta": 0.4, "leaf_size": 50, "backend": backend}
-    result = dafmm.solve(sources, np.repeat([1, -1], 100), targets, **keywords)
+    with pytest.warns(RuntimeWarning, match="rounding stopped"):
+        result = dafmm.solve(sources, np.repeat([1, -1], 100), targets, **keywords)
     assert abs(result.potential).max() <= 1e-12

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import dafmm
 from spec_tests import strategies
 from spec_tests.oracles import exact, relative_error
+from tests.clock import stages_cost
 
 
 def _jitter(size):
@@ -189,6 +190,15 @@ def test_autotuning_lowers_the_work_keeps_tol_and_comes_to_rest(scheme, shape, p
     potential, gradient, _ = exact(points, 1.0, rows=rows)
     assert relative_error(results[-1].potential[rows], potential) <= 1e-3
     assert relative_error(results[-1].gradient[rows], gradient) <= 1e-3
+
+
+def test_autotuning_avoids_the_work_that_the_clock_says_is_dear():
+    points, direct_pairs = dafmm.distributions.cube(6000), []
+    for prices in [{"near": 4.0}, {"far": 4.0}]:
+        with stages_cost(**prices):
+            results, _ = tune(dafmm.Plan(points, tol=1e-3, autotune=True), points, 8)
+        direct_pairs.append(results[-1].stats.direct_pairs)
+    assert direct_pairs[0] < 0.7 * direct_pairs[1]
 
 
 def test_autotuning_with_separate_targets_and_softening(backend):

@@ -2,12 +2,17 @@
 
 import contextvars
 import os
+import platform
+import re
+import subprocess
+import sys
 import threading
 
 import pytest
 
 import dafmm
 from dafmm._base import machine, tasks
+from tests.ranks.simulated import simulate
 
 GB = 2**30
 
@@ -75,3 +80,59 @@ def test_only_the_caller_reports_progress_where_threads_inherit_their_context(mo
 
     contextvars.copy_context().run(call)
     assert reporters == {threading.current_thread()}
+
+
+# 65,535 boxes with two expansions of 289 doubles: 0.3 GB.
+LARGE = {"levels": 5, "order": 16}
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/job/step", {"job/memory.max": GB // 4, "job/step/memory.max": "max"}),
+        ("4:memory:/docker/outside", {"memory/memory.limit_in_bytes": GB // 4}),
+    ],
+)
+def test_the_memory_guard_heeds_a_cgroup(cgroups, membership, files):
+    cgroups(membership, files)
+    with pytest.raises(ValueError, match=r"need about 0\.3 GB.* of the 0\.2 GB"):
+        dafmm.solve(dafmm.distributions.cube(10), 1.0, **LARGE)
+
+
+def test_ranks_on_one_node_share_its_memory(cgroups, monkeypatch):
+    def program(comm):
+        points = dafmm.distributions.cube(10, comm.rank)
+        return dafmm.Plan(points, comm=comm, theta=0.5, **LARGE)
+
+    cgroups("0::/", {"memory.max": GB // 2})
+    with pytest.raises(ValueError, match=r"need about 0\.6 GB with the other ranks on this node"):
+        simulate(2, program)
+    monkeypatch.setattr(platform, "node", lambda: threading.current_thread().name)
+    assert all("ranks: 2" in repr(plan) for plan in simulate(2, program))
+
+
+UNDER_A_LIMIT = """
+import resource
+import numpy as np
+resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+import dafmm
+for count, sets in [(10**7, 1), (10**5, 1000), (10**8, 1), (10**5, 1)]:
+    points = dafmm.distributions.cube(count) if count < 10**8 else np.broadcast_to(1.0, (count, 3))
+    try:
+        dafmm.solve(points, np.broadcast_to(1.0, (sets, count)), threads=1, tol=1e-3)
+        print("solved")
+    except ValueError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_a_solve_that_cannot_fit_in_the_address_space_is_refused(tmp_path):
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", UNDER_A_LIMIT]
+    output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True, timeout=300)
+    points, sets, copy, small = output.splitlines()
+    assert re.match(r"10,000,000 points .* of the 2\.0 GB", points)
+    assert re.match(r"these sets .* of the 2\.0 GB", sets)
+    assert "more memory than the 2.0 GB" in copy
+    assert small == "solved"

@@ -89,14 +89,17 @@ def _moody(sources, charges, targets):
     return plain_sum(sources, charges, targets)
 
 
-MOODY = Adapter(_moody, tol=1e-15, seconds=3)
+MOODY = Adapter(_moody, tol=1e-15, seconds=500)
 
 
 def test_a_crash_a_hang_or_an_error_fails_only_its_example():
     with isolated(f"{__name__}:MOODY") as solver:
         for count, words in [(1, "exit code 3"), (2, "no answer"), (3, "MemoryError")]:
-            with pytest.raises(AssertionError, match=words):
-                whole_solve.accuracy(solver, Recipe(count=count))
+            with pytest.MonkeyPatch.context() as patch:
+                if words == "no answer":  # only the hang has a time limit that it can reach
+                    patch.setattr(solver.solve.__self__, "seconds", 0.1)
+                with pytest.raises(AssertionError, match=words):
+                    whole_solve.accuracy(solver, Recipe(count=count))
         whole_solve.accuracy(solver, Recipe(count=4))
 
 
