@@ -7,12 +7,15 @@ import numpy as np
 
 from dafmm._api.annotations import has_masked_entries
 from dafmm._api.inputs import as_numbers, as_points, refuse_unless
-from dafmm._ranks.agreement import fail, roll_call
+from dafmm._ranks.agreement import digest, fail, roll_call
 from dafmm._ranks.bisection import bisect
 from dafmm._ranks.mpi_network import open_network
 from dafmm._ranks.network import Network
 
 __all__ = ["partition"]
+
+# For each peer that has any: the places of its rows in an array.
+_Rows = dict[int, np.ndarray]
 
 
 def partition(points: Any, comm: Any, weights: Any = None) -> "_Partition":
@@ -26,27 +29,30 @@ def partition(points: Any, comm: Any, weights: Any = None) -> "_Partition":
     Bad input on one rank raises on all.
     """
     with open_network(comm) as network:
-        (coordinates, loads), _ = roll_call(network, "partition", lambda: _checked(points, weights))
-        owners = bisect(coordinates, _whole_weights(loads, coordinates.shape[1], network), network)
+        (coordinates, loads), (counts, heaviest) = roll_call(
+            network, "partition", lambda: _checked(points, weights), facts=_count_and_heaviest
+        )
+        owners = bisect(coordinates, _whole_weights(loads, counts, heaviest, network), network)
         leaving = np.bincount(owners, minlength=network.size)
-        arriving = leaving.copy()
-        if network.size > 1:
-            network.comm.Alltoall(leaving, arriving)
+        arriving = network.trade(leaving)
         identity = crc32(network.gather(crc32(owners.data)).data)
     return _Partition(
         comm,
         identity,
-        old_rows=np.split(np.argsort(owners, kind="stable"), np.cumsum(leaving)[:-1]),
-        new_rows=np.split(np.arange(arriving.sum()), np.cumsum(arriving)[:-1]),
+        old_rows=_by_peer(np.argsort(owners, kind="stable"), leaving),
+        new_rows=_by_peer(np.arange(arriving.sum()), arriving),
     )
+
+
+def _by_peer(rows: np.ndarray, counts: np.ndarray) -> _Rows:
+    peers = np.flatnonzero(counts)
+    return dict(zip(peers.tolist(), np.split(rows, np.cumsum(counts[peers]))[:-1], strict=True))
 
 
 class _Partition:
     """Moves arrays that have one row a point, of any trailing shape and any plain dtype."""
 
-    def __init__(
-        self, comm: Any, identity: int, old_rows: list[np.ndarray], new_rows: list[np.ndarray]
-    ) -> None:
+    def __init__(self, comm: Any, identity: int, old_rows: _Rows, new_rows: _Rows) -> None:
         self._comm = comm
         self._identity = identity
         # For each peer: the rows that go to it, and the places of the rows that come from it.
@@ -61,18 +67,19 @@ class _Partition:
         """The inverse of `forward`: rows return to the rank and place that they came from."""
         return self._move("back", array, self._new_rows, self._old_rows)
 
-    def _move(
-        self, method: str, array: Any, leaving: list[np.ndarray], arriving: list[np.ndarray]
-    ) -> np.ndarray:
+    def _move(self, method: str, array: Any, leaving: _Rows, arriving: _Rows) -> np.ndarray:
         with open_network(self._comm) as network:
-            rows, _ = roll_call(
+            rows, (layouts,) = roll_call(
                 network,
                 method,
-                lambda: _as_rows(array, sum(map(len, leaving)), method),
+                lambda: _as_rows(array, sum(map(len, leaving.values())), method),
                 shared=lambda _: {"the partition used": self._identity},
+                facts=lambda rows: [digest((rows.dtype, rows.shape[1:]))],
             )
-            dtype, shape = _common_layout(rows, network)
-            moved = np.empty((sum(map(len, arriving)), *shape), dtype)
+            dtype, shape = rows.dtype, rows.shape[1:]
+            if np.ptp(layouts):
+                dtype, shape = _common_layout(rows, network)
+            moved = np.empty((sum(map(len, arriving.values())), *shape), dtype)
 
             def doubles(places: np.ndarray) -> int:
                 return (len(places) * moved.itemsize * int(np.prod(shape)) + 7) // 8
@@ -80,10 +87,10 @@ class _Partition:
             def rows_in(message: np.ndarray, places: np.ndarray) -> np.ndarray:
                 return np.ndarray((len(places), *shape), dtype, buffer=message)
 
-            for peer, places in enumerate(arriving):
+            for peer, places in arriving.items():
                 if doubles(places):
                     network.expect(peer, "rows", doubles(places))
-            for peer, places in enumerate(leaving):
+            for peer, places in leaving.items():
                 if doubles(places):
                     message = np.zeros(doubles(places))
                     rows_in(message, places)[...] = rows[places]
@@ -130,16 +137,20 @@ def _common_layout(rows: np.ndarray, network: Network) -> tuple[np.dtype, tuple[
     return dtype, shape
 
 
-def _whole_weights(weights: np.ndarray | None, count: int, network: Network) -> np.ndarray:
+def _count_and_heaviest(checked: tuple[np.ndarray, np.ndarray | None]) -> list[float]:
+    """The heaviest of no weights is negative."""
+    points, weights = checked
+    return [points.shape[1], -1 if weights is None else weights.max(initial=0)]
+
+
+def _whole_weights(
+    weights: np.ndarray | None, counts: np.ndarray, heaviest: np.ndarray, network: Network
+) -> np.ndarray:
     """The weights as positive integers: their sums are exact, so all ranks make the same cuts."""
-    counts, heaviest = zip(
-        *network.gather_objects((count, None if weights is None else weights.max(initial=0))),
-        strict=True,
-    )
-    given = {heaviest[rank] is not None: rank for rank in range(network.size) if counts[rank]}
-    if len(given) > 1:
-        message = f"weights is None on rank {given[False]} but given on rank {given[True]}"
+    missing, given = (np.flatnonzero(counts * some) for some in (heaviest < 0, heaviest >= 0))
+    if missing.size and given.size:
+        message = f"weights is None on rank {missing[-1]} but given on rank {given[-1]}"
         fail(network, ValueError(message))
-    largest = max(weight or 0 for weight in heaviest)
+    count, largest = int(counts[network.rank]), heaviest.max()
     fractions = weights / largest if weights is not None and largest else np.ones(count)
-    return 1 + (fractions * (2**61 // max(1, sum(counts)))).astype(np.int64)
+    return 1 + (fractions * (2**61 // max(1, int(counts.sum())))).astype(np.int64)

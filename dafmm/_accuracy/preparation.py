@@ -18,6 +18,7 @@ from dafmm._fmm.geometry import Geometry, connect
 from dafmm._fmm.trees import NO_SOFTENING, Trees, growth
 from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
+from dafmm._ranks.survey import Survey, take_survey
 from dafmm._result import Parameters
 from dafmm.backends import Backend
 from dafmm.backends._waves import for_rule
@@ -44,8 +45,8 @@ class Preparation:
         if self.dipoles:
             return self.geometry
         if not self._for_dipoles:
-            trees = self.geometry.trees
-            self._for_dipoles.append(_connect(network, self.request, self.blueprint, trees, True))
+            same = (self.request, self.blueprint, self.geometry.trees, self.geometry.survey)
+            self._for_dipoles.append(_connect(network, *same, True))
         return self._for_dipoles[0]
 
     def parameters(self, order: int) -> Parameters:
@@ -71,10 +72,13 @@ class Preparation:
         source_scale, target_scale, pairs = self.fresh
         grown = max(growth(trees.sources, source_scale), growth(trees.targets, target_scale))
         worn = grown > MOST_GROWTH or _pairs(old) > MOST_PAIRS * pairs
-        if network.total(worn or trees.crossed_a_wall(old.trees)):
+        survey, anywhere = _survey(network, trees, worn or trees.crossed_a_wall(old.trees))
+        if anywhere:
             return prepare(network, self.request, self.blueprint, cloud, census, self.dipoles)
         candidates = [pairs for pairs in old.lists.lists() if pairs]
-        geometry = _connect(network, self.request, self.blueprint, trees, self.dipoles, candidates)
+        geometry = _connect(
+            network, self.request, self.blueprint, trees, survey, self.dipoles, candidates
+        )
         return replace(self, geometry=geometry)
 
 
@@ -90,10 +94,16 @@ def prepare(
     """Build trees, connectivity and halos. `sources` is a source tree that may be used again."""
     together(network, lambda: _check_sizes(request, blueprint, cloud, census, dipoles))
     trees = _build_trees(request.backend, blueprint, cloud, census, sources)
-    blueprint = _fitted_to(network, blueprint, trees)
-    geometry = _connect(network, request, blueprint, trees, dipoles)
+    survey, most_neighbours = _survey(network, trees, _neighbours(blueprint, trees))
+    blueprint = _fitted_to(blueprint, trees, most_neighbours)
+    geometry = _connect(network, request, blueprint, trees, survey, dipoles)
     fresh = (trees.sources.scale, trees.targets.scale, _pairs(geometry))
     return Preparation(request, blueprint, geometry, dipoles, fresh)
+
+
+def _survey(network: Network, trees: Trees, own: float) -> tuple[Survey, float]:
+    with stage("connect"):
+        return take_survey(network, trees.targets, trees.sources, own)
 
 
 def _connect(
@@ -101,12 +111,15 @@ def _connect(
     request: Request,
     blueprint: Blueprint,
     trees: Trees,
+    survey: Survey,
     dipoles: bool,
     candidates: Sequence[Pairs] = (),
 ) -> Geometry:
-    rule = wave_rule(network, trees, make_rule(request, blueprint, dipoles), request.k)
+    rule = wave_rule(
+        network, trees.sources, survey, make_rule(request, blueprint, dipoles), request.k
+    )
     backend = for_rule(request.backend, rule)
-    return trimmed(network, connect(backend, network, trees, rule, candidates))
+    return trimmed(network, connect(backend, network, trees, survey, rule, candidates))
 
 
 def _check_sizes(
@@ -152,13 +165,17 @@ def _build_trees(
     return Trees(targets, sources, census, cloud.exclusions)
 
 
-def _fitted_to(network: Network, blueprint: Blueprint, trees: Trees) -> Blueprint:
+def _neighbours(blueprint: Blueprint, trees: Trees) -> float:
+    """Those of a leaf, if theta is to be fitted to them."""
+    both = (trees.sources, trees.targets)[: 1 + trees.separate] if blueprint.provisional else ()
+    return max((neighbours(tree) for tree in both if len(tree.order)), default=0.0)
+
+
+def _fitted_to(blueprint: Blueprint, trees: Trees, most_neighbours: float) -> Blueprint:
     """The blueprint with nothing left open: the depths that were built, and their theta."""
     targets, sources, theta = trees.targets, trees.sources, blueprint.theta
     if blueprint.provisional:
-        both = (sources, targets) if trees.separate else (sources,)
-        own = max((neighbours(tree) for tree in both if len(tree.order)), default=0.0)
-        theta = theta_for(network.gather(own).max(), theta)
+        theta = theta_for(most_neighbours, theta)
     return replace(
         blueprint,
         theta=theta,

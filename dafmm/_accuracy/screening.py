@@ -5,8 +5,8 @@ from math import ceil, inf, log
 import numpy as np
 
 from dafmm._base.structures import Tree, ranges
-from dafmm._fmm.trees import Trees
 from dafmm._ranks.network import Network
+from dafmm._ranks.survey import Survey
 from dafmm.backends._reference.tree import length
 
 # Sources this many screening lengths beyond the nearest are still treated as if they were those.
@@ -16,11 +16,14 @@ UNDERFLOW = 750
 SAMPLE = 32
 
 
-def depth_of_field(network: Network, trees: Trees, damping: float, diameter: float) -> float:
+def depth_of_field(
+    network: Network, sources: Tree, survey: Survey, damping: float, diameter: float
+) -> float:
     """Within how many screening lengths all sources count in full. The same on every rank."""
     if damping * diameter <= RESERVE + 1:
         return inf
-    return min(ceil(damping * _nearest(network, trees, damping, diameter)) + RESERVE, UNDERFLOW)
+    nearest = _nearest(network, sources, survey, damping, diameter)
+    return min(ceil(damping * nearest) + RESERVE, UNDERFLOW)
 
 
 def cutoff_for(depth: float, goal: float) -> float:
@@ -28,16 +31,13 @@ def cutoff_for(depth: float, goal: float) -> float:
     return depth + 3 - 1.17 * log(goal)
 
 
-def _nearest(network: Network, trees: Trees, damping: float, diameter: float) -> float:
+def _nearest(
+    network: Network, sources: Tree, survey: Survey, damping: float, diameter: float
+) -> float:
     """At most how far the sources are that give a sample of the targets their r.m.s. field."""
-    points, sources = trees.targets.points, trees.sources
-    own = np.zeros((-(-SAMPLE // network.size), 3))
-    if points.size:
-        own = points[:, ((np.arange(len(own)) + 0.5) / len(own) * points.shape[1]).astype(int)].T
-    sample = network.gather(own)[trees.census.targets > 0].reshape(-1, 3)
-    sample = sample[:: max(1, len(sample) // SAMPLE)]
+    sample, _ = survey.sample(SAMPLE)
     nearest = [diameter, *(min(_distance_to(sources, point), diameter) for point in sample)]
-    distances = network.gather(np.array(nearest)).min(axis=0)
+    distances = -network.most(-np.array(nearest))
     mean_square = np.exp(-2 * damping * (distances - distances.min())).mean()
     return distances.min() - log(mean_square) / (2 * damping)
 

@@ -1,7 +1,7 @@
 """From the `Rule` of 1/r to one that is as accurate for exp(ikr) / r. See docs/kernels.md."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import ceil, hypot, inf, pi, sqrt
 from mmap import PAGESIZE
 
@@ -13,11 +13,12 @@ from dafmm._accuracy.request import MAX_ORDER
 from dafmm._accuracy.screening import cutoff_for, depth_of_field
 from dafmm._base.structures import Rule, Tree
 from dafmm._fmm.geometry import Geometry
-from dafmm._fmm.trees import Trees
 from dafmm._fmm.upward import SPARSE_FROM
 from dafmm._fmm.work import m2l_cost
-from dafmm._ranks.agreement import together
+from dafmm._ranks.agreement import fail
+from dafmm._ranks.excerpt import COUNT, LOWER, UPPER
 from dafmm._ranks.network import Network
+from dafmm._ranks.survey import Survey
 from dafmm.backends._waves.bessel import bessel, hankel
 from dafmm.backends._waves.rule import COLUMNS, NO_ORDER, ROWS_PER_ROOT, WaveRule
 
@@ -29,21 +30,20 @@ LARGEST, MOST_DAMPED = 90.0, 25.0
 WIDER = 1.2
 
 
-def wave_rule(network: Network, trees: Trees, rule: Rule, k: complex) -> Rule:
+def wave_rule(network: Network, sources: Tree, survey: Survey, rule: Rule, k: complex) -> Rule:
     """The same on every rank. It depends on where the points are."""
     if not k:
         return rule
     if rule is DIRECT_SUM:
         none = np.full((1, 1), NO_ORDER, np.int8)
         return WaveRule(**vars(rule), k=k, pair_orders=none, box_orders=none[0], cutoff=inf)
-    extents = network.gather([_extent(trees.sources), _extent(trees.targets)]).max(axis=0)
-    upper, minus_lower, widest = extents[:, :3], extents[:, 3:6], extents[:, 6].max()
+    upper, minus_lower = np.stack([_extent(survey.sources), _extent(survey.targets)], axis=1)
     diameter = hypot(*np.maximum(upper.max(axis=0) + minus_lower.max(axis=0), 0))
-    goal = _goal(rule)
-    depth = depth_of_field(network, trees, k.imag, diameter)
+    goal, widest = _goal(rule), survey.widest
+    depth = depth_of_field(network, sources, survey, k.imag, diameter)
     cutoff = cutoff_for(depth, goal) / k.imag if k.imag else inf
     across = (upper + minus_lower).max(axis=1).min()
-    together(network, partial(_check_size, k, min(across, 2 * cutoff)))
+    _check_size(network, k, min(across, 2 * cutoff))
 
     limit = min(LARGEST / abs(k), MOST_DAMPED / k.imag if k.imag else inf)
     rows = ceil(ROWS_PER_ROOT * sqrt(abs(k) * min(widest, limit))) + 1
@@ -75,7 +75,7 @@ def trimmed(network: Network, geometry: Geometry) -> Geometry:
         for pairs in (lists.m2l, lists.m2p):
             widest = sources.radius[pairs.sources].max(initial=widest)
     box_orders = rule.box_orders.copy()
-    box_orders[_wider(rule.row(network.gather(widest).max())) + 1 :] = NO_ORDER
+    box_orders[_wider(rule.row(network.most(widest))) + 1 :] = NO_ORDER
     costs = rule.m2l_costs[: box_orders.max(initial=0) + 1]
     return replace(geometry, rule=replace(rule, box_orders=box_orders, m2l_costs=costs))
 
@@ -95,20 +95,20 @@ def _wider(row: np.ndarray) -> np.ndarray:
     return np.ceil(row * sqrt(WIDER)).astype(int)
 
 
-def _extent(tree: Tree) -> np.ndarray:
-    """The upper corner, minus the lower one, and the largest radius: each is best at its most."""
-    if not len(tree.order):
-        return np.array([-inf] * 6 + [0])
-    return np.concatenate([tree.upper[0], -tree.lower[0], [tree.radius.max()]])
+def _extent(roots: np.ndarray) -> np.ndarray:
+    """The upper corner of all their points, and minus the lower one: each is best at its most."""
+    roots = roots[roots[:, COUNT] > 0]
+    return np.array([roots[:, UPPER], -roots[:, LOWER]]).max(axis=1, initial=-inf)
 
 
-def _check_size(k: complex, across: float) -> None:
+def _check_size(network: Network, k: complex, across: float) -> None:
     if (wavelengths := abs(k.real) * max(across, 0) / (2 * pi)) > MOST_WAVELENGTHS:
-        raise ValueError(
+        message = (
             f"at wavenumber={k if k.imag else k.real:g} the points span {wavelengths:.4g} "
             f"wavelengths, and the FMM's limit is {MOST_WAVELENGTHS}: check the units, or use "
             "dafmm.direct, which has no limit"
         )
+        fail(network, ValueError(message))
 
 
 def _goal(rule: Rule) -> float:

@@ -106,7 +106,7 @@ def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Pr
     if anywhere.softened and not cloud.softening.size:
         cloud = replace(cloud, softening=np.zeros(cloud.counts[0]))
     if anywhere.extreme:
-        strengths = strengths.scaled_for(network.gather(strengths.largest()).max(axis=0))
+        strengths = strengths.scaled_for(network.most(strengths.largest()))
     strengths = strengths.widened(anywhere.charges, anywhere.dipoles, anywhere.is_complex)
     lattice = None if cloud.period is None else _lattice(network, cloud.period, extents)
     census = Census(

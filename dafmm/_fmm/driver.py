@@ -8,6 +8,7 @@ from dafmm._fmm.excluded_sums import scale_excluded
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.halo_sums import add_halos
 from dafmm._fmm.image_sums import add_near_images
+from dafmm._fmm.root_sums import add_far_roots
 from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import Sources, upward_pass
 from dafmm._fmm.virial import Virial
@@ -52,8 +53,8 @@ def sum_field(
     sums.add_points(sources, geometry.lists)  # P2L, P2P
     add_near_images(sums, geometry.images, sources, virial)
 
-    add_halos(sums, exchange, virial)  # the same four, as messages arrive
-    far_images = _far_images(backend, network, geometry, sources)
+    add_halos(sums, exchange, virial)  # near ranks: the same four, as messages arrive
+    far_images = add_far_roots(sums, backend, network, geometry, sources, virial)  # far ranks: M2L
 
     if geometry.far_pairs or far_images is not None:
         sums.downward_pass(geometry.targets, far_images)  # L2L, L2P
@@ -62,12 +63,3 @@ def sum_field(
     scale_excluded(backend, geometry.excluded, strengths, sums.field, virial)
     bound = sums.bound(geometry.targets)
     return Outcome(sums.field, bound, sums.gross, geometry, sources, far_images, virial.share)
-
-
-def _far_images(
-    backend: Backend, network: Network, geometry: Geometry, sources: Sources
-) -> FarImages | None:
-    if (lattice := geometry.trees.lattice) is None:
-        return None
-    own = (geometry.sources, sources.strengths, sources.multipoles)
-    return FarImages(backend, lattice, *own, lambda part: network.gather(part).sum(axis=0))

@@ -12,8 +12,10 @@ from dafmm._fmm import work
 from dafmm._fmm.exclusions import ExcludedPairs, locate
 from dafmm._fmm.near_images import NearImages, connect_images
 from dafmm._fmm.trees import Trees, in_callers_order
+from dafmm._ranks.far_roots import FarRoots
 from dafmm._ranks.halo import HaloBuilder, Link
 from dafmm._ranks.network import Network
+from dafmm._ranks.survey import Survey
 from dafmm.backends import Backend
 
 
@@ -23,7 +25,9 @@ class Geometry:
     rule: Rule
     lists: Connectivity  # between this rank's own trees
     images: NearImages | None  # of its own sources, in a periodic cell
-    links: list[Link]  # to other ranks and their images, in order of rank
+    survey: Survey
+    links: list[Link]  # to near ranks and their images, in order of rank
+    far: FarRoots | None  # of the other ranks, unless this is the only one
     excluded: ExcludedPairs | None
 
     @property
@@ -42,6 +46,8 @@ class Geometry:
         for link in self.links:
             for halo in (link.weak, link.strong):
                 yield halo.targets, halo.sources, halo.lists, halo.ibox
+        if (far := self.far) is not None:
+            yield far.targets, far.sources, far.lists, far.ibox
 
     @cached_property
     def near_pairs(self) -> int:
@@ -71,7 +77,12 @@ class Geometry:
 
 
 def connect(
-    backend: Backend, network: Network, trees: Trees, rule: Rule, candidates: Sequence[Pairs] = ()
+    backend: Backend,
+    network: Network,
+    trees: Trees,
+    survey: Survey,
+    rule: Rule,
+    candidates: Sequence[Pairs] = (),
 ) -> Geometry:
     """Connect the trees to each other, from `candidates` down, and to those of all ranks."""
     targets, sources, images, excluded, links = trees.targets, trees.sources, None, None, []
@@ -81,7 +92,7 @@ def connect(
             targets, trees = sources, replace(trees, targets=sources, sources=sources)
     with stage("connect"):
         shifts = np.zeros((1, 3)) if trees.lattice is None else trees.lattice.shifts
-        halos = HaloBuilder(backend, network, targets, sources, rule, shifts)
+        halos = HaloBuilder(backend, network, survey, targets, sources, rule, shifts)
         lists = backend.connect(targets, sources, candidates or root_pair(targets), rule)
     if trees.lattice is not None:
         with stage("halo"):
@@ -92,7 +103,7 @@ def connect(
     if halos.halos:
         with stage("halo"):
             links = halos.finish(trees.census.softened)
-    return Geometry(trees, rule, lists, images, links, excluded)
+    return Geometry(trees, rule, lists, images, survey, links, halos.far, excluded)
 
 
 def root_pair(targets: Boxes) -> list[Pairs]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dafmm._base.structures import HIDDEN, Boxes, Connectivity, Kind, Pairs, Rule, Tree, ranges
 from dafmm._fmm.holes import punch
-from dafmm._ranks.excerpt import BOX, IMAGE, Excerpt
+from dafmm._ranks.excerpt import BOX, IMAGE, Excerpt, root_row
 from dafmm.backends import Backend
 
 # Rows of target box, source box and order.
@@ -67,7 +67,8 @@ def connect_images(
 ) -> NearImages:
     """`shifts` are zero, then half of the others, then their opposites."""
     mirrored = targets is sources
-    excerpt = Excerpt(shifts[1 : len(shifts) // 2 + 1] if mirrored else shifts[1:], sources.fanout)
+    connected = shifts[1 : len(shifts) // 2 + 1] if mirrored else shifts[1:]
+    excerpt = Excerpt(root_row(sources), connected, sources.fanout)
     found = _descend(backend, targets, sources, rule, excerpt)
 
     used, with_points = np.zeros((2, len(excerpt.table)), bool)

@@ -3,25 +3,34 @@
 import numpy as np
 
 from dafmm._fmm.geometry import Geometry
+from dafmm._ranks.excerpt import COUNT, LOWER, UPPER
 from dafmm._ranks.network import Network
+from dafmm._ranks.survey import SHOWN, Survey
 
 
 def warn_of_overlap(network: Network, geometry: Geometry) -> None:
-    if network.size == 1:
+    """It takes a collective only if most targets are mingled."""
+    if network.size == 1 or geometry.trees.census.targets.sum() < 1000:
         return
-    targets, sources, links = geometry.targets, geometry.sources, geometry.links
-    roots = network.gather([*sources.lower[0], *sources.upper[0], sources.count[0]])
-    sample = targets.points[:, :: 1 + targets.count[0] // 256].T
-    inside = np.zeros(len(sample), bool)
-    for rank, (lower, upper, count) in enumerate(np.split(root, [3, 6]) for root in roots):
-        if count and rank != network.rank:
-            within = (lower < sample) & (sample < upper) | (lower == sample) & (sample == upper)
-            inside |= within.all(axis=1)
-    halo = sum(len(link.strong.lists.p2p) for link in links if link.peer != network.rank)
-    mine = (inside.sum() / max(len(sample), 1) * targets.count[0], targets.count[0])
-    mingled, total, halos, near = network.total([*mine, halo, geometry.near_pairs])
-    if total >= 1000 and mingled > total / 2 and halos > near / 3:
+    if (mingled := _mingled(geometry.survey)) <= 1 / 2:
+        return
+    halo = sum(len(link.strong.lists.p2p) for link in geometry.links)
+    halos, near = network.total([halo, geometry.near_pairs])
+    if halos > near / 3:
         network.warnings.append(
-            f"the ranks' regions overlap ({mingled / total:.0%} of the targets lie among another "
+            f"the ranks' regions overlap ({mingled:.0%} of the targets lie among another "
             "rank's sources), which makes the solve slow: move the points with dafmm.mpi.partition"
         )
+
+
+def _mingled(survey: Survey) -> float:
+    """The share of the targets that lie in another rank's root."""
+    (sample, owners), roots = survey.sample(SHOWN), survey.sources
+    inside = (roots[:, COUNT] > 0) & (np.arange(len(roots)) != owners[:, None])
+    corners = (np.ascontiguousarray(roots[:, corner].T) for corner in (LOWER, UPPER))
+    for x, lower, upper in zip(sample.T[:, :, None], *corners, strict=True):
+        # A face that two roots share is in neither, unless it is all that there is of a flat one.
+        flat = lower == upper
+        inside &= x > np.where(flat, np.nextafter(lower, -np.inf), lower)
+        inside &= x < np.where(flat, np.nextafter(upper, np.inf), upper)
+    return float(np.average(inside.any(axis=1), weights=survey.targets[owners, COUNT]))

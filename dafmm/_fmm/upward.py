@@ -29,7 +29,7 @@ class Sources:
 def upward_pass(backend: Backend, geometry: Geometry, strengths: np.ndarray) -> Sources:
     tree = geometry.sources
     multipoles = blank_expansions(tree, len(strengths), geometry.rule.order)
-    if not (geometry.far_pairs or geometry.links or geometry.images):
+    if not (geometry.far_pairs or geometry.far or geometry.images):
         return Sources(tree, strengths, multipoles, NOTHING)
     with stage("p2m"):
         backend.p2m(tree, strengths, multipoles)

@@ -1,6 +1,5 @@
 """The far images of a periodic cell, joined to the trees of all ranks."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
@@ -13,27 +12,27 @@ from dafmm._periodic.background import add_background, background_moments, backg
 from dafmm._periodic.lattice import Lattice
 from dafmm.backends import Backend
 
+MOMENTS = 5  # see `background_moments`
+
+
+def share_of_cell(
+    backend: Backend, lattice: Lattice, tree: Tree, strengths: np.ndarray, multipoles: np.ndarray
+) -> np.ndarray:
+    """One rank's moments, then its multipole about the cell's centre. Those of all ranks add."""
+    with stage("lattice"):
+        family = np.zeros((3, *multipoles.shape[1:]))
+        family[1] = multipoles[0]
+        backend.m2m(_ball_over(lattice, tree), family)
+        return np.hstack([background_moments(lattice, tree.points, strengths), family[0]])
+
 
 class FarImages:
     """Their field in the cell: a local expansion about its centre, and the background's part."""
 
-    def __init__(
-        self,
-        backend: Backend,
-        lattice: Lattice,
-        sources: Tree,
-        strengths: np.ndarray,
-        multipoles: np.ndarray,
-        sum_over_ranks: Callable[[np.ndarray], np.ndarray],
-    ) -> None:
+    def __init__(self, backend: Backend, lattice: Lattice, all_shares: np.ndarray) -> None:
         self._backend, self._lattice = backend, lattice
         with stage("lattice"):
-            family = np.zeros((3, *multipoles.shape[1:]))
-            family[1] = multipoles[0]
-            backend.m2m(self._ball_over(sources), family)
-            moments = background_moments(lattice, sources.points, strengths)
-            totals = sum_over_ranks(np.hstack([moments, family[0]]))
-            self._moments, self._multipole = np.hsplit(totals, [moments.shape[1]])
+            self._moments, self._multipole = np.hsplit(all_shares, [MOMENTS])
             self._local = lattice.translate(self._multipole)
             # With a net charge the constant is large, and would round the other terms away.
             self._constant = self._local[:, :1].copy()
@@ -57,7 +56,7 @@ class FarImages:
         with stage("lattice"):
             family = np.zeros((3, *self._local.shape))
             family[0] = self._local
-            self._backend.l2l(self._ball_over(tree), family)
+            self._backend.l2l(_ball_over(self._lattice, tree), family)
             locals_[0] += family[1]
 
     def add_background(self, tree: Tree, field: np.ndarray) -> None:
@@ -70,18 +69,19 @@ class FarImages:
         lattice = self._lattice
         return lattice.virial(self._multipole) + background_virial(lattice, self._moments)
 
-    def _ball_over(self, tree: Tree) -> Tree:
-        """A tree of three boxes: the lattice's ball, the root of `tree`, and an empty one."""
-        count, zero = tree.count[0], np.zeros(3)
-        centre, radius = self._lattice.centre, self._lattice.radius
-        return replace(
-            tree,
-            lower=np.array([centre - radius, tree.lower[0], zero]),
-            upper=np.array([centre + radius, tree.upper[0], zero]),
-            centre=np.array([centre, tree.centre[0], zero]),
-            radius=np.array([radius, tree.radius[0], 0.0]),
-            reach=np.array([tree.reach[0], tree.reach[0], 0.0]),
-            start=np.array([0, 0, count]),
-            stop=np.full(3, count),
-            child=np.array([1, -1, -1]),
-        )
+
+def _ball_over(lattice: Lattice, tree: Tree) -> Tree:
+    """A tree of three boxes: the lattice's ball, the root of `tree`, and an empty one."""
+    count, zero = tree.count[0], np.zeros(3)
+    centre, radius = lattice.centre, lattice.radius
+    return replace(
+        tree,
+        lower=np.array([centre - radius, tree.lower[0], zero]),
+        upper=np.array([centre + radius, tree.upper[0], zero]),
+        centre=np.array([centre, tree.centre[0], zero]),
+        radius=np.array([radius, tree.radius[0], 0.0]),
+        reach=np.array([tree.reach[0], tree.reach[0], 0.0]),
+        start=np.array([0, 0, count]),
+        stop=np.full(3, count),
+        child=np.array([1, -1, -1]),
+    )

@@ -1,7 +1,5 @@
 """Recursive bisection of the points of all ranks, from summed histograms."""
 
-from typing import Any
-
 import numpy as np
 
 from dafmm._ranks.network import Network
@@ -14,30 +12,27 @@ def bisect(points: np.ndarray, weights: np.ndarray, network: Network) -> np.ndar
     while np.diff(edges).max() > 1:
         cells = len(edges) - 1
         middles = (edges[:-1] + edges[1:]) // 2
-        loads = _sum_over_ranks(_tally(cell, weights, cells), network.comm)
+        loads = network.tally(_tally(cell, weights, cells))
         # Each cut aims at its share of the whole, not of the cell, so that misses do not add up.
         quotas = loads.sum() // network.size * middles - (np.cumsum(loads) - loads)
         quotas[middles == edges[:-1]] = -1  # A cell of one rank passes whole to its upper half.
-        axis = _longest_axes(points, cell, cells, network.comm)[cell]
+        axis = _longest_axes(points, cell, cells, network)[cell]
         values = points[axis, np.arange(len(cell))]
-        cell = 2 * cell + _past_quota(values, weights, cell, quotas, network.comm)
+        cell = 2 * cell + _past_quota(values, weights, cell, quotas, network)
         edges = np.sort(np.concatenate([edges, middles]))
     return edges[cell]
 
 
-def _longest_axes(points: np.ndarray, cell: np.ndarray, cells: int, comm: Any) -> np.ndarray:
-    from mpi4py import MPI
-
+def _longest_axes(points: np.ndarray, cell: np.ndarray, cells: int, network: Network) -> np.ndarray:
     own = np.full((6, cells), -np.inf)
     for highest, coordinate in zip(own, [*points, *-points], strict=True):
         np.maximum.at(highest, cell, coordinate)
-    bounds = np.empty_like(own)
-    comm.Allreduce(own, bounds, MPI.MAX)
+    bounds = network.most(own)
     return (bounds[:3] + bounds[3:]).argmax(axis=0)
 
 
 def _past_quota(
-    values: np.ndarray, weights: np.ndarray, cell: np.ndarray, quotas: np.ndarray, comm: Any
+    values: np.ndarray, weights: np.ndarray, cell: np.ndarray, quotas: np.ndarray, network: Network
 ) -> np.ndarray:
     """Whether each point lies beyond its cell's quota of weight, counted in order of value.
 
@@ -52,7 +47,7 @@ def _past_quota(
     for shift in range(56, -1, -8):
         byte = (keys[tied] >> shift).astype(np.uint8)
         histogram = _tally(256 * cell[tied] + byte, weights[tied], 256 * cells).reshape(cells, 256)
-        histogram = _sum_over_ranks(histogram, comm)
+        histogram = network.tally(histogram)
         below = np.cumsum(histogram, axis=1) - histogram
         cut = (below[:, 1:] <= quotas[:, None]).sum(axis=1)
         quotas = quotas - below[np.arange(cells), cut]
@@ -61,8 +56,7 @@ def _past_quota(
 
     tied = tied[np.argsort(cell[tied], kind="stable")]
     on_this_rank = _tally(cell[tied], weights[tied], cells)
-    up_to_this_rank = np.empty_like(on_this_rank)
-    comm.Scan(on_this_rank, up_to_this_rank)
+    up_to_this_rank = network.tally(on_this_rank, so_far=True)
     running = np.cumsum(weights[tied]) + (up_to_this_rank - np.cumsum(on_this_rank))[cell[tied]]
     past[tied] = running - weights[tied] // 2 > quotas[cell[tied]]
     return past
@@ -73,9 +67,3 @@ def _tally(bins: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     totals = np.zeros(count, np.int64)
     np.add.at(totals, bins, weights)
     return totals
-
-
-def _sum_over_ranks(own: np.ndarray, comm: Any) -> np.ndarray:
-    total = np.empty_like(own)
-    comm.Allreduce(own, total)
-    return total

@@ -16,49 +16,56 @@ BOX, IMAGE = 14, 15  # which box of the owner's tree it is, and under which peri
 COLUMNS = 16
 
 
-class Excerpt:
-    """A forest with one root for each shift. It grows by one of the paper's levels at a time."""
+def root_row(tree: Tree) -> np.ndarray:
+    """(1, COLUMNS)."""
+    return _rows(tree, np.zeros(1, np.int64), -1)
 
-    def __init__(self, shifts: np.ndarray, fanout: int) -> None:
+
+def _rows(tree: Tree, box: np.ndarray, parent: np.ndarray | int) -> np.ndarray:
+    rows = np.zeros((len(box), COLUMNS))
+    for columns, places in [(LOWER, tree.lower), (UPPER, tree.upper), (CENTRE, tree.centre)]:
+        rows[:, columns] = places.take(box, axis=0)
+    rows[:, RADIUS], rows[:, REACH] = tree.radius[box], tree.reach[box]
+    rows[:, COUNT] = tree.count[box]
+    generations_left = tree.depth + 1 - np.frexp(box + 1)[1]
+    rows[:, HEIGHT] = generations_left // (1 if tree.fanout == 2 else 3)
+    rows[:, PARENT], rows[:, BOX] = parent, box
+    return rows
+
+
+class Excerpt:
+    """A forest that starts with each root under each shift, and grows by a level at a time."""
+
+    def __init__(self, roots: np.ndarray, shifts: np.ndarray, fanout: int) -> None:
         self.shifts, self.fanout = shifts, fanout
-        self.table = np.empty((0, COLUMNS))
-        # The rows whose descendants are to be revealed next; None before the roots.
-        self.wanted: np.ndarray | None = None
-        self._steps = 3 if fanout == 2 else 1
+        image = np.tile(np.arange(len(shifts)), len(roots))
+        self.table = self._shifted(roots.repeat(len(shifts), axis=0), image)
+        # The rows whose descendants are to be revealed next.
+        self.wanted = np.empty(0, np.int64)
+        self._roots = len(self.table)
+        self._steps = 3 if fanout == 2 else 1  # the refinements in one of the paper's levels
 
     def rows_due(self) -> int:
-        if self.wanted is None:
-            return len(self.shifts)
         steps = np.minimum(self.table[self.wanted, HEIGHT], self._steps)
         return int(((self.fanout**steps - 1) * self.fanout // (self.fanout - 1)).sum())
 
     def rows_from(self, tree: Tree) -> np.ndarray:
         """The rows that are due. Only the tree's owner can make them."""
-        if self.wanted is None:
-            image = np.arange(len(self.shifts))
-            return self._rows(tree, np.zeros_like(image), image, -1)
         parent, known, revealed = self.wanted, len(self.table), []
         box, image = self.table[parent][:, [BOX, IMAGE]].astype(np.int64).T
         for _ in range(self._steps):
             box, family = ranges(tree.child[box], self.fanout * (tree.child[box] != LEAF))
             image = image[family]
-            revealed.append(self._rows(tree, box, image, parent[family]))
+            revealed.append(self._shifted(_rows(tree, box, parent[family]), image))
             parent = known + np.arange(len(box))
             known += len(box)
         return np.vstack(revealed)
 
-    def _rows(
-        self, tree: Tree, box: np.ndarray, image: np.ndarray, parent: np.ndarray | int
-    ) -> np.ndarray:
-        rows = np.empty((len(box), COLUMNS))
-        shifts = self.shifts[image]
-        for columns, places in [(LOWER, tree.lower), (UPPER, tree.upper), (CENTRE, tree.centre)]:
-            rows[:, columns] = places.take(box, axis=0) + shifts
-        rows[:, RADIUS], rows[:, REACH] = tree.radius[box], tree.reach[box]
-        rows[:, COUNT] = tree.count[box]
-        generations_left = tree.depth + 1 - np.frexp(box + 1)[1]
-        rows[:, HEIGHT] = generations_left * self._steps // 3
-        rows[:, PARENT], rows[:, BOX], rows[:, IMAGE] = parent, box, image
+    def _shifted(self, rows: np.ndarray, image: np.ndarray) -> np.ndarray:
+        shifts = self.shifts.take(image, axis=0)
+        for columns in (LOWER, UPPER, CENTRE):
+            rows[:, columns] += shifts
+        rows[:, IMAGE] = image
         return rows
 
     def extend(self, rows: np.ndarray) -> None:
@@ -70,12 +77,12 @@ class Excerpt:
     def forest(self) -> Boxes:
         """All the rows, to be connected. They know how many points they hold, but not which."""
         child = np.where(self.table[:, HEIGHT] == 0, LEAF, HIDDEN)
-        first_born = np.arange(len(self.shifts), len(self.table), self.fanout)
+        first_born = np.arange(self._roots, len(self.table), self.fanout)
         child[self.column(PARENT, first_born)] = first_born
         count = self.column(COUNT)
         return self._boxes(self.table, np.zeros_like(count), count, child)
 
-    def select(self, rows: np.ndarray, with_points: np.ndarray) -> Boxes:
+    def select(self, rows: np.ndarray, with_points: np.ndarray | bool) -> Boxes:
         """Some rows as loose boxes. Those `with_points` have room for theirs, end to end."""
         count = self.column(COUNT, rows) * with_points
         stop = np.cumsum(count)

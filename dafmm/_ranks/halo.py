@@ -1,7 +1,8 @@
 """Building halos: the paper's Algorithm 2. docs/distributed.md draws the messages.
 
 A halo connects one rank's target tree to another rank's source tree, and in a periodic cell to its
-near images. Two ranks share two halos, one in each direction, and both build both.
+near images. Two ranks share two halos, one in each direction, and both build both. Only
+near peers do: see far_roots.py for the others.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +11,9 @@ import numpy as np
 
 from dafmm._base.structures import HIDDEN, Boxes, Connectivity, Kind, Pairs, Rule, Tree, ranges
 from dafmm._ranks.excerpt import BOX, COLUMNS, IMAGE, Excerpt
+from dafmm._ranks.far_roots import sort_peers
 from dafmm._ranks.network import Network
+from dafmm._ranks.survey import Survey
 from dafmm.backends import Backend
 
 PHASE = "tree"
@@ -55,8 +58,11 @@ class Link:
 class Halo:
     """One direction between two ranks, while it is being built."""
 
-    def __init__(self, shifts: np.ndarray, fanout: int) -> None:
-        self.targets, self.sources = Excerpt(np.zeros((1, 3)), fanout), Excerpt(shifts, fanout)
+    def __init__(
+        self, target_root: np.ndarray, source_root: np.ndarray, shifts: np.ndarray, fanout: int
+    ) -> None:
+        self.targets = Excerpt(target_root[None], np.zeros((1, 3)), fanout)
+        self.sources = Excerpt(source_root[None], shifts, fanout)
         self.pending = np.array([np.zeros(len(shifts), int), np.arange(len(shifts))])
         # For each kind, rows of target row, source row and order.
         self._found = {kind: [np.empty((3, 0), np.int32)] for kind in WEAK + STRONG}
@@ -106,7 +112,7 @@ class Halo:
         softening = tree.softening[points] if tree.softening.size else tree.softening
         return Import(
             replace(targets, points=tree.points.take(points, axis=1), softening=softening),
-            self.sources.select(rows_s, np.full(len(rows_s), kinds == STRONG)),
+            self.sources.select(rows_s, kinds == STRONG),
             Connectivity(*lists),
             self._order(kinds),
             ibox,
@@ -136,12 +142,13 @@ def _among(size: int, *indices: np.ndarray) -> np.ndarray:
 
 
 class HaloBuilder:
-    """Starts by sending the roots to every peer. Local work can go on until `finish`."""
+    """Starts by sending the near peers a first level. Local work can go on until `finish`."""
 
     def __init__(
         self,
         backend: Backend,
         network: Network,
+        survey: Survey,
         targets: Tree,
         sources: Tree,
         rule: Rule,
@@ -149,14 +156,15 @@ class HaloBuilder:
     ) -> None:
         self._backend, self._network, self._rule = backend, network, rule
         self._targets, self._sources, fanout = targets, sources, sources.fanout
+        near, self.far = sort_peers(backend, network.rank, survey, rule, shifts, fanout)
+
+        def halo(of_targets: int, of_sources: int) -> Halo:
+            return Halo(survey.targets[of_targets], survey.sources[of_sources], shifts, fanout)
+
         # For each peer: the halo of this rank's targets, and that of its sources.
-        self.halos = {
-            peer: (Halo(shifts, fanout), Halo(shifts, fanout))
-            for peer in range(network.size)
-            if peer != network.rank
-        }
+        self.halos = {peer: (halo(network.rank, peer), halo(peer, network.rank)) for peer in near}
         for peer in self.halos:
-            self._reveal(peer)
+            self._advance(peer, np.empty(0))
 
     def _reveal(self, peer: int) -> None:
         incoming, outgoing = self.halos[peer]

@@ -25,7 +25,6 @@ GUARANTEED_TAGS = 32768
 class _Transfer(NamedTuple):
     request: Any
     peer: int
-    phase: str | None  # None for a send
     message: np.ndarray
 
 
@@ -34,7 +33,8 @@ class MpiNetwork(Network):
         super().__init__()
         self.comm, self.rank, self.size = comm, comm.rank, comm.size
         self._mpi = mpi
-        self._under_way: list[_Transfer] = []
+        self._sends: deque[_Transfer] = deque()
+        self._receives: dict[str, deque[_Transfer]] = defaultdict(deque)
         self._arrived: dict[str, deque[tuple[int, np.ndarray]]] = defaultdict(deque)
 
     def gather(self, numbers: ArrayLike) -> np.ndarray:
@@ -44,10 +44,16 @@ class MpiNetwork(Network):
         return everyone
 
     def total(self, numbers: ArrayLike) -> np.ndarray:
-        own = self._joining(numbers)
-        total = np.empty(own.shape)
-        self.comm.Allreduce(own.ravel(), total.reshape(-1))
-        return total
+        return _collect(self.comm.Allreduce, self._joining(numbers))
+
+    def most(self, numbers: ArrayLike) -> np.ndarray:
+        return _collect(self.comm.Allreduce, self._joining(numbers), self._mpi.MAX)
+
+    def tally(self, integers: np.ndarray, so_far: bool = False) -> np.ndarray:
+        return _collect(self.comm.Scan if so_far else self.comm.Allreduce, integers)
+
+    def trade(self, integers: np.ndarray) -> np.ndarray:
+        return _collect(self.comm.Alltoall, integers)
 
     def highest(self, lists: np.ndarray) -> np.ndarray:
         def merge(given: Any, total: Any, _: Any) -> None:
@@ -73,47 +79,49 @@ class MpiNetwork(Network):
         return np.asarray(numbers, float)
 
     def poll(self) -> None:
-        if self._under_way:
-            self._complete(self._mpi.Request.Testsome)
+        """Any test moves all messages, so only the oldest of each kind is tested."""
+        while self._sends and self._sends[0].request.Test():
+            self._sends.popleft()
+        for phase, receives in self._receives.items():
+            while receives and receives[0].request.Test(status := self._mpi.Status()):
+                self._deliver(phase, receives.popleft(), status)
 
     def finish_sends(self) -> None:
-        while any(transfer.phase is None for transfer in self._under_way):
-            self._complete(self._mpi.Request.Waitsome)
+        while self._sends:
+            self._sends[0].request.Wait()
+            self._sends.popleft()
 
     def _start_send(self, peer: int, phase: str, message: np.ndarray) -> None:
         with self._described(message) as buffer:
             request = self.comm.Isend(buffer, peer, _tag(phase))
-        self._under_way.append(_Transfer(request, peer, None, message))
+        self._sends.append(_Transfer(request, peer, message))
 
     def _start_receive(self, peer: int, phase: str, length: int) -> None:
         message = np.empty(length)
         with self._described(message) as buffer:
             request = self.comm.Irecv(buffer, peer, _tag(phase))
-        self._under_way.append(_Transfer(request, peer, phase, message))
+        self._receives[phase].append(_Transfer(request, peer, message))
 
     def _wait_for_any(self, phase: str) -> tuple[int, np.ndarray] | None:
         arrived = self._arrived[phase]
-        while not arrived and any(transfer.phase == phase for transfer in self._under_way):
-            self._complete(self._mpi.Request.Waitsome)
+        if not arrived and (receives := list(self._receives[phase])):
+            statuses: list[Any] = []
+            done = self._mpi.Request.Waitsome([one.request for one in receives], statuses)
+            for index, status in zip(done, statuses, strict=False):
+                self._deliver(phase, receives[index], status)
+            # A request that has completed is null, and so false.
+            self._receives[phase] = deque(one for one in receives if one.request)
         return arrived.popleft() if arrived else None
 
-    def _complete(self, some: Callable[..., list[int]]) -> None:
-        """Retire the transfers that `Testsome` or `Waitsome` finds complete."""
-        statuses: list[Any] = []
-        done = some([transfer.request for transfer in self._under_way], statuses)
-        for index, status in zip(done, statuses, strict=False):
-            _, peer, phase, message = self._under_way[index]
-            if phase is None:
-                continue
-            # MPI refuses a message that is too long, but takes a short one in silence.
-            if (length := status.Get_elements(self._mpi.BYTE)) != message.nbytes:
-                raise RuntimeError(
-                    f"rank {peer} sent {length} bytes of {phase}, not {message.nbytes}: the ranks "
-                    "must use the same plan, and backends that find the same connectivity"
-                )
-            self._arrived[phase].append((peer, message))
-        # A request that has completed is null, and so false.
-        self._under_way = [transfer for transfer in self._under_way if transfer.request]
+    def _deliver(self, phase: str, receive: _Transfer, status: Any) -> None:
+        _, peer, message = receive
+        # MPI refuses a message that is too long, but takes a short one in silence.
+        if (length := status.Get_elements(self._mpi.BYTE)) != message.nbytes:
+            raise RuntimeError(
+                f"rank {peer} sent {length} bytes of {phase}, not {message.nbytes}: the ranks "
+                "must use the same plan, and backends that find the same connectivity"
+            )
+        self._arrived[phase].append((peer, message))
 
     @contextmanager
     def _described(self, message: np.ndarray) -> Iterator[list[Any]]:
@@ -129,6 +137,12 @@ class MpiNetwork(Network):
         yield [message, 1, whole.Commit()]
         whole.Free()
         block.Free()
+
+
+def _collect(collective: Callable[..., None], own: np.ndarray, *operation: Any) -> np.ndarray:
+    found = np.empty(own.shape, own.dtype)
+    collective(own.ravel(), found.reshape(-1), *operation)
+    return found
 
 
 def _tag(phase: str) -> int:

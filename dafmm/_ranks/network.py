@@ -1,8 +1,9 @@
 """What the halo protocol needs of the other ranks. This class is the case of a single rank."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from itertools import accumulate, pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,6 @@ class Network:
 
     rank = 0
     size = 1
-    comm: Any = None
 
     def __init__(self) -> None:
         self.messages: dict[str, int] = defaultdict(int)
@@ -34,11 +34,25 @@ class Network:
         """The sum of every rank's doubles."""
         return np.array(numbers, float)
 
+    def most(self, numbers: ArrayLike) -> np.ndarray:
+        """The maximum of every rank's doubles."""
+        return np.array(numbers, float)
+
+    def tally(self, integers: np.ndarray, so_far: bool = False) -> np.ndarray:
+        """The exact sum over all ranks, or `so_far`: over those up to this one."""
+        return integers.copy()
+
+    def trade(self, integers: np.ndarray) -> np.ndarray:
+        """Give each rank one of these, and get one from each."""
+        return integers.copy()
+
+    def gathers(self, *arrays: np.ndarray) -> list[np.ndarray]:
+        """The `gather` of each array, in one collective."""
+        return _in_one_buffer(self.gather, arrays)
+
     def totals(self, *arrays: np.ndarray) -> list[np.ndarray]:
         """The `total` of each array, in one collective."""
-        total = self.total(np.concatenate([array.ravel() for array in arrays]))
-        parts = np.split(total, np.cumsum([array.size for array in arrays])[:-1])
-        return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+        return _in_one_buffer(self.total, arrays)
 
     def highest(self, lists: np.ndarray) -> np.ndarray:
         """Merge every rank's (lists, rows, columns), each list descending in its first column."""
@@ -82,6 +96,17 @@ class Network:
 
     def _wait_for_any(self, phase: str) -> tuple[int, np.ndarray] | None:
         return None
+
+
+def _in_one_buffer(
+    collective: Callable[[np.ndarray], np.ndarray], arrays: tuple[np.ndarray, ...]
+) -> list[np.ndarray]:
+    found = collective(np.concatenate([array.ravel() for array in arrays]))
+    spans = pairwise(accumulate((array.size for array in arrays), initial=0))
+    return [
+        found[..., start:stop].reshape(found.shape[:-1] + array.shape)
+        for (start, stop), array in zip(spans, arrays, strict=True)
+    ]
 
 
 def merge_highest(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The boxes of a plan."""
 
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from matplotlib.axes import Axes
 
 from dafmm._api.keywords import as_integer
 from dafmm._api.plan import Plan
-from dafmm._base.structures import Boxes, Kind, generation
+from dafmm._base.structures import Boxes, Connectivity, Kind, Pairs, generation
 from dafmm._fmm.near_images import connect_images
 from dafmm._ranks.agreement import together
+from dafmm._ranks.far_roots import FarRoots
 from dafmm._ranks.mpi_network import open_network
 
 from ._view import View
@@ -53,6 +55,8 @@ def neighbours(plan: Plan, target: int, ax: Axes | None = None) -> Axes:
     ancestors = ((leaf + 1) >> np.arange(1, tree.depth + 1)) - 1
     parts: list[Any] = [(np.arange(len(tree)), geometry.sources, geometry.lists)]
     parts += [(h.ibox, h.sources, h.lists) for k in geometry.links for h in (k.weak, k.strong)]
+    if (far := geometry.far) is not None:
+        parts.append((far.ibox[:1], *_in_place(far)))
     if (lattice := geometry.trees.lattice) is not None:
         # Against a copy of the tree, no pair is left to its mirror image.
         trees = (tree, copy(geometry.sources), geometry.rule)
@@ -79,6 +83,15 @@ def neighbours(plan: Plan, target: int, ax: Axes | None = None) -> Axes:
     view.rectangles(_corners(tree, np.array([leaf])), "C3", 1.0, "the leaf")
     view.legend()
     return view.ax
+
+
+def _in_place(far: FarRoots) -> tuple[Boxes, Connectivity]:
+    """The far roots' images where they are, with the lists of the one root that they act on."""
+    pairs = far.lists.m2l
+    corners = _corners(far.sources, pairs.sources) + far.shifts[pairs.targets, None]
+    each = np.arange(len(pairs))
+    images = replace(far.sources, lower=corners[:, 0], upper=corners[:, 1])
+    return images, replace(far.lists, m2l=Pairs.compress(1, 0 * each, each))
 
 
 def _corners(among: Boxes, chosen: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from matplotlib import pyplot
 import dafmm
 from dafmm import distributions, plot
 from tests.launch import run_ranks
+from tests.ranks.simulated import simulate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -175,6 +176,15 @@ def test_a_leaf_and_its_neighbours_tile_the_cloud():
     assert all(map(len, drawn.values()))
     assert leaf.tolist() in drawn["strong"].tolist()
     assert sum(map(area, drawn.values())) == pytest.approx(np.ptp(points[:, :2], axis=0).prod())
+
+
+def test_neighbours_include_far_ranks_and_their_images():
+    def program(comm):
+        points = distributions.cube(50) + np.array([5 * comm.rank, 0, 0])
+        return dafmm.Plan(points, comm=comm, period=[[12, 0, 0]], leaf_size=10)
+
+    drawn = rectangles(plot.neighbours(simulate(2, program)[0], 0))["weak, inherited"]
+    assert {-7, 5, 17} <= set(drawn[:, 0].round())
 
 
 def test_neighbours_include_periodic_images():

@@ -1,5 +1,7 @@
 """What must hold of the halos of any ranks. Each function is collective, real ranks or not."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from dafmm._ranks.mpi_network import open_network
@@ -22,10 +24,12 @@ def error_over_ranks(comm, got, expected):
 
 def halo_pairs(plan):
     """For each (peer, kind of pair): a list of (own target box, peer's source box, order)."""
-    found = {}
+    found, far = defaultdict(list), plan._geometry.far
+    if far is not None:
+        for peer, order in zip(far.peers[far.lists.m2l.sources], far.lists.m2l.orders, strict=True):
+            found[peer, "m2l"].append([0, 0, order])
     for link in plan._geometry.links:
         for kind in MIRRORS:
-            found[link.peer, kind] = []
             for halo in (link.weak, link.strong):
                 pairs = getattr(halo.lists, kind)
                 columns = [halo.ibox[pairs.targets], halo.jbox[pairs.sources], pairs.orders]
@@ -36,7 +40,7 @@ def halo_pairs(plan):
 def check_transposes(comm, plan):
     """For a plan whose targets are its sources. Returns the kinds of pair that any rank has."""
     everyone = gather(comm, halo_pairs(plan))
-    for (peer, kind), pairs in everyone[comm.rank].items():
+    for (peer, kind), pairs in list(everyone[comm.rank].items()):
         theirs = everyone[peer][comm.rank, MIRRORS[kind]]
         assert sorted(pairs) == sorted([j, i, order] for i, j, order in theirs), (peer, kind)
     return {kind for halos in everyone for (_, kind), pairs in halos.items() if pairs}

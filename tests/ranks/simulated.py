@@ -87,7 +87,7 @@ class _Rank(Network):
     def __init__(self, world, rank):
         super().__init__()
         self._world, self.rank, self.size = world, rank, world.size
-        self._gathers = 0
+        self.collectives = self.pickled = 0
         self._sends, self._receives = set(), defaultdict(list)
         self.arrived = []  # (phase, peer), in the order in which they were handled
 
@@ -97,10 +97,20 @@ class _Rank(Network):
     def total(self, numbers):
         return self.gather(numbers).sum(axis=0)
 
+    def most(self, numbers):
+        return self.gather(numbers).max(axis=0)
+
+    def tally(self, integers, so_far=False):
+        return np.sum(self._collect(integers)[: self.rank + 1 if so_far else None], axis=0)
+
+    def trade(self, integers):
+        return np.array(self._collect(integers))[:, self.rank]
+
     def highest(self, lists):
         return reduce(merge_highest, self.gather(lists))
 
     def gather_objects(self, value):
+        self.pickled += 1
         return self._collect(value)
 
     def _collect(self, value):
@@ -111,10 +121,11 @@ class _Rank(Network):
 
         world.wait(self.rank, "its sends", sends_matched)
         self._sends.clear()
-        self._gathers += 1
-        values = world.gathers[self._gathers]
+        self.collectives += 1
+        values = world.gathers[self.collectives]
         values[self.rank] = pickle.dumps(value)
-        world.wait(self.rank, f"gather {self._gathers}", lambda: len(values) == self.size)
+        world.wait(self.rank, f"gather {self.collectives}", lambda: len(values) == self.size)
+        world.gathers.pop(self.collectives, None)
         return [pickle.loads(values[rank]) for rank in range(self.size)]
 
     def _start_send(self, peer, phase, message):

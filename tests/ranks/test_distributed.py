@@ -24,7 +24,7 @@ def output_of(ranks, *arguments):
 @pytest.mark.parametrize("ranks", [1, 2, 3, 8])
 def test_solves_and_plans(ranks, pytestconfig):
     backends = pytestconfig.getoption("backend") or BUILT_IN_BACKENDS
-    assert output_of(ranks, RANK_PROGRAMS / "solve.py", *backends).count("passed") == 17
+    assert output_of(ranks, RANK_PROGRAMS / "solve.py", *backends).count("passed") == 18
 
 
 @pytest.mark.parametrize(("ranks", "stage"), [(2, "connect"), (3, "p2m")])

@@ -200,14 +200,50 @@ def one_buffer_goes_to_each_neighbour_in_each_phase():
     points = distributions.cube(64, comm.rank) + np.array([comm.rank, 0, 0])
     stats = solve(points, 1.0, comm=Watched(comm), leaf_size=1, order=2).stats
     apart = np.abs(np.arange(comm.size) - comm.rank)
-    # Roots go to all. Then at most two levels follow, and points go no farther than next door.
-    for phase, least, most in [("tree", 1, 3), ("multipoles", 1, 1), ("points", 0, apart == 1)]:
+    # Cubes three apart are weakly connected. Two levels follow the roots, and points go next door.
+    touching, near = apart == 1, apart < 3
+    for phase, least, most in [
+        ("tree", touching, 2 * near),
+        ("multipoles", touching, near),
+        ("points", 0, touching),
+    ]:
         messages = [(peer, size) for peer, tag, size in sent if tag == mpi_network._tag(phase)]
         to_each = np.bincount([peer for peer, _ in messages], minlength=comm.size)
         assert ((least <= to_each) & (to_each <= most))[apart > 0].all(), phase
         assert stats.messages.get(phase, 0) == len(messages)
         assert stats.bytes.get(phase, 0) == sum(size for _, size in messages)
     assert sum(stats.messages.values()) == len(sent)
+
+
+def few_collectives_are_made_and_none_is_pickled():
+    made = []
+
+    class Watched(MPI.Intracomm):
+        def __getattribute__(self, name):
+            if callable(found := super().__getattribute__(name)):
+                made.append(name)
+            return found
+
+        def Dup(self):
+            return Watched(MPI.Intracomm.Dup(self))
+
+    def collectives():
+        names = [
+            name for name in made if not name.startswith(("Isend", "Irecv", "Free", "Get", "_"))
+        ]
+        assert {"Dup"} <= set(names) <= {"Dup", "Allgather", "Allreduce"}, names
+        made.clear()
+        return len(names)
+
+    points = distributions.cube(40, comm.rank) + np.array([comm.rank, 0, 0])
+    for period in [None, [[comm.size, 0, 0]]]:
+        given = {"comm": Watched(comm), "period": period, "order": 2}
+        solve(points, 1.0, **given)
+        assert collectives() <= 10
+        plan = dafmm.Plan(points, **OPTIONS | given)
+        collectives()
+        plan.evaluate(1.0)
+        assert collectives() <= 5
 
 
 def long_messages_give_the_same_bits():
@@ -306,6 +342,7 @@ CHECKS = [
     a_plan_evaluates_moves_and_takes_other_targets,
     ranks_tune_together,
     one_buffer_goes_to_each_neighbour_in_each_phase,
+    few_collectives_are_made_and_none_is_pickled,
     long_messages_give_the_same_bits,
     overlap_is_warned_of_until_the_points_are_partitioned,
     faults_raise_on_every_rank,
