@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,13 @@ class Parameters(Mapping[str, Any]):
     order: int
     # How far splits could lean from the median towards the middle, where eta was left open.
     lean: float = 0.0
+    # "mixed" if P2P or M2L used singles where they could.
+    precision: str = "double"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # What was pickled before a field existed ran with its default.
+        defaults = {one.name: one.default for one in fields(self) if one.name not in state}
+        vars(self).update(state | defaults)
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
@@ -32,6 +39,7 @@ class Parameters(Mapping[str, Any]):
         return (
             f"{self.scheme}, theta {self.theta:.3g}, eta {self.eta:.3g}, "
             f"leaves of {self.leaf_size:,}, order {self.order}"
+            + (", mixed precision" if self.precision == "mixed" else "")
         )
 
 

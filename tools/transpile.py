@@ -1,7 +1,7 @@
 """Turn one kernel into C++: transpile.py KERNEL.py LANES DEPFILE OUTPUT.cpp...
 
-Each output is the same code, as the module that the file's name says. DEPFILE tells the build which
-files it was made from.
+Each output is the same code, as the module that the file's name says, in singles if that name has
+"_single_" in it. DEPFILE tells the build which files it was made from.
 """
 
 import gc
@@ -25,7 +25,8 @@ UNROLLED = KERNELS / "far_field" / "unrolled.py"
 UNROLLER, HARMONICS = ROOT / "tools" / "unroll.py", ROOT / "dafmm" / "_base" / "harmonics.py"
 PLACEHOLDER = "dafmm_module_name"
 # The annotations that Pythran does not know, and their imports.
-FOR_MYPY = r"^from (collections\.abc|typing) import .*|: (Callable|Any)\b"
+FOR_MYPY = r"^from (collections\.abc|typing) import .*|(:| ->) (Callable|Any)\b"
+LITERAL = r"(?<![\w.])\d+(\.\d+(e[-+]\d+)?|e[-+]\d+)(?![\w.])"
 
 
 def flat_name(path: Path) -> str:
@@ -44,10 +45,11 @@ def collect(path: Path, lanes: int, modules: dict[Path, str]) -> None:
 
     if path == UNROLLED:
         swap = runpy.run_path(str(HARMONICS))["swap"]
-        modules[path] = runpy.run_path(str(UNROLLER))["source"](swap, lanes)
+        code = runpy.run_path(str(UNROLLER))["source"](swap, lanes)
     else:
         code = re.sub(FOR_MYPY, "", path.read_text(), flags=re.M)
-        modules[path] = re.sub(r"^from (\.+)(\S+) import", rename, code, flags=re.M)
+    code = code.replace("Real[]", "int16[]").replace(": Real", ": np.int16")
+    modules[path] = re.sub(r"^from (\.+)(\S+) import", rename, code, flags=re.M)
 
 
 def transpile(kernel: Path, modules: dict[Path, str]) -> str:
@@ -63,13 +65,23 @@ def transpile(kernel: Path, modules: dict[Path, str]) -> str:
     return str(module)
 
 
+def in_precision(code: str, single: bool) -> str:
+    """`Real` has passed through Pythran as int16, which nothing else uses. Give it its type."""
+    if single:
+        # A literal in doubles would turn all the arithmetic that it touches into doubles.
+        code = re.sub(LITERAL, r"\g<0>f", code)
+    name, numpy_name = ("float", "float32") if single else ("double", "float64")
+    return code.replace("npy_int16", name).replace("int16", numpy_name)
+
+
 def main(kernel: str, lanes: str, depfile: str, *outputs: str) -> None:
     gc.disable()  # walking the syntax trees for cycles takes a quarter of the time
     path, modules = Path(kernel).resolve(), dict[Path, str]()
     collect(path, int(lanes), modules)
     code = transpile(path, modules)
     for output in map(Path, outputs):
-        output.write_text(code.replace(PLACEHOLDER, output.stem))
+        module = in_precision(code, "_single_" in output.stem)
+        output.write_text(module.replace(PLACEHOLDER, output.stem))
 
     used = {*modules, ROOT / "tools" / "pythranrc"}
     if UNROLLED in used:

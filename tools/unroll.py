@@ -8,6 +8,8 @@ tilt
     The rotation about x of one degree, in place, with the swap's entries as literals.
 gather, scatter
     Between a box's expansion and its lane. Written out, they compile to transposes in registers.
+running_sums
+    Lays the lanes end to end, each added to those just before it that have the same box.
 """
 
 from collections.abc import Callable
@@ -22,7 +24,9 @@ WIDTH = 113
 
 
 def source(swap: Callable[[int], np.ndarray], lanes: int) -> str:
-    constants = f"LANES = {lanes}\n{WIDTH=}\n{LARGEST_SQUARE=}\n{LARGEST_TILT=}\n"
+    constants = (
+        f"import numpy as np\nLANES = {lanes}\n{WIDTH=}\n{LARGEST_SQUARE=}\n{LARGEST_TILT=}\n"
+    )
     squares = [square(side, lanes) for side in range(1, LARGEST_SQUARE + 1)]
     tilts = [tilt(swap(n), lanes) for n in range(1, LARGEST_TILT + 1)]
     return (
@@ -31,6 +35,7 @@ def source(swap: Callable[[int], np.ndarray], lanes: int) -> str:
         + family("tilt", "work, at, angles", tilts, lanes)
         + transpose("gather", "{row} = {expansion}", lanes)
         + transpose("scatter", "{expansion} += {row}", lanes)
+        + running_sums(lanes)
     )
 
 
@@ -46,7 +51,7 @@ def family(name: str, arguments: str, bodies: list[list[str]], lanes: int) -> st
 
 
 def square(side: int, lanes: int) -> list[str]:
-    lines = [f"x{j}: float = work[of + lane + {j * lanes}]" for j in range(side)]
+    lines = [f"x{j}: Real = work[of + lane + {j * lanes}]" for j in range(side)]
     for i in range(side):
         products = " + ".join(f"weights[first + {i * WIDTH + j}] * x{j}" for j in range(side))
         lines.append(
@@ -61,16 +66,16 @@ def tilt(swap: np.ndarray, lanes: int) -> list[str]:
 
     n = len(swap) // 2
     rows = [f"work[at + lane + {m * WIDTH * lanes}]" for m in range(-n, n + 1)]
-    lines = [f"x{i}: float = {row}" for i, row in enumerate(rows)]
-    lines.append(f"y{n}: float = {swapped('x', n)}")
+    lines = [f"x{i}: Real = {row}" for i, row in enumerate(rows)]
+    lines.append(f"y{n}: Real = {swapped('x', n)}")
     for m in range(1, n + 1):
         lines += [
-            f"even{m}: float = {swapped('x', n + m)}",
-            f"odd{m}: float = {swapped('x', n - m)}",
-            f"cos{m}: float = work[angles + lane + {2 * m * lanes}]",
-            f"sin{m}: float = work[angles + lane + {(2 * m + 1) * lanes}]",
-            f"y{n + m}: float = cos{m} * even{m} - sin{m} * odd{m}",
-            f"y{n - m}: float = sin{m} * even{m} + cos{m} * odd{m}",
+            f"even{m}: Real = {swapped('x', n + m)}",
+            f"odd{m}: Real = {swapped('x', n - m)}",
+            f"cos{m}: Real = work[angles + lane + {2 * m * lanes}]",
+            f"sin{m}: Real = work[angles + lane + {(2 * m + 1) * lanes}]",
+            f"y{n + m}: Real = cos{m} * even{m} - sin{m} * odd{m}",
+            f"y{n - m}: Real = sin{m} * even{m} + cos{m} * odd{m}",
         ]
     return lines + [f"{row} = {swapped('y', i)}" for i, row in enumerate(rows)]
 
@@ -83,4 +88,16 @@ def transpose(name: str, statement: str, lanes: int) -> str:
     for k in range(lanes):
         places = {"row": f"work[at + {lanes} * i + {k}]", "expansion": f"expansions[box{k} + i]"}
         lines.append("        " + statement.format(**places))
+    return "\n".join([*lines, ""])
+
+
+def running_sums(lanes: int) -> str:
+    lines = ["def running_sums(work, at, size, boxes, first, to):"]
+    for k in range(1, lanes):
+        lines.append(f"    same{k}: Real = boxes[first + {k}] == boxes[first + {k - 1}]")
+    lines += ["    # omp simd", "    for i in range(size):"]
+    for k in range(lanes):
+        earlier = f" + same{k} * sum{k - 1}" if k else ""
+        lines.append(f"        sum{k}: Real = work[at + {lanes} * i + {k}]{earlier}")
+    lines += [f"        work[to + {k} * size + i] = sum{k}" for k in range(lanes)]
     return "\n".join([*lines, ""])

@@ -59,7 +59,6 @@ def choose(
     alone, periodic = len(census.sources) == 1, cloud.period is not None
     tolerance = min(max(tolerance, ROUNDING), 0.1)
     digits = -log10(tolerance)
-    given = (request.theta, request.eta, request.levels, request.leaf_size, request.order)
     if request.classic:
         theta = request.theta or 0.5
         order = order_from_bound(theta, tolerance) if request.order is None else request.order
@@ -79,10 +78,11 @@ def choose(
 
     # Below these sizes the direct sum is the faster.
     few = sources * targets <= (85 * leaf_size) ** 2 or min(sources, targets) <= 10 * leaf_size
-    left_open = given.count(None) == len(given) and not request.classic
-    if direct_if_few and few and left_open and alone and not periodic:
+    if direct_if_few and few and request.left_open and alone and not periodic:
         return all_direct(request)
-    leaning = not request.classic and given[1:4].count(None) == 3
+    leaning = (
+        not request.classic and (request.eta, request.levels, request.leaf_size).count(None) == 3
+    )
     return Blueprint(
         classic=request.classic,
         theta=theta,

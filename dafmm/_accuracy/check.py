@@ -34,11 +34,16 @@ def check(
     field: np.ndarray,
     judged: list[Judged],
     tol: float,
+    mixed: bool,
 ) -> Verdict:
-    """`field` is the sum of the outcomes' fields. This takes two collectives."""
+    """`field` is the sum of the outcomes' fields. This takes two collectives.
+
+    `backend` sums in doubles, even if the field was summed in `mixed` precision.
+    """
     norms = np.array([norm(part.sizes(field)) for part in judged])
     count = outcomes[0].geometry.trees.census.sources.sum()
-    if network.size == 1 and all(_is_exact(one, field, judged, norms, tol) for one in outcomes):
+    may_skip = network.size == 1 and not mixed
+    if may_skip and all(_is_exact(one, field, judged, norms, tol) for one in outcomes):
         return Verdict(0.0, norms.max(), total_virial(outcomes[0].virial, count))
     probes = draw_probes(network, outcomes, field, judged)
     # Each rank adds what its sources truly give, and takes away what its targets got.

@@ -15,12 +15,14 @@ from dafmm._base.clock import stage
 from dafmm._base.structures import Pairs, Tree
 from dafmm._fmm.cloud import Census, Cloud
 from dafmm._fmm.geometry import Geometry, connect
+from dafmm._fmm.grafting import grafted, is_grafted
 from dafmm._fmm.trees import NO_SOFTENING, Trees, growth
 from dafmm._ranks.agreement import together
 from dafmm._ranks.network import Network
 from dafmm._ranks.survey import Survey, take_survey
 from dafmm._result import Parameters
 from dafmm.backends import Backend
+from dafmm.backends._mixed import in_mixed_precision
 from dafmm.backends._waves import for_rule
 
 # A moved tree is kept until its boxes have grown, or its lists lengthened, by these factors.
@@ -49,12 +51,23 @@ class Preparation:
             self._for_dipoles.append(_connect(network, *same, True))
         return self._for_dipoles[0]
 
+    @property
+    def backend(self) -> Backend:
+        """The stages that sum: the request's, in mixed precision where that may be."""
+        given, tolerance = self.request.backend, self.blueprint.tolerance
+        return in_mixed_precision(given, tolerance) if self.request.mixes_at(tolerance) else given
+
+    @property
+    def mixed(self) -> bool:
+        return self.backend is not self.request.backend
+
     def parameters(self, order: int) -> Parameters:
         request, blueprint, leaf_size = self.request, self.blueprint, self.request.leaf_size
         if leaf_size is None or request.autotune:
             leaf_size = max(1, -(-self.geometry.trees.counts[0] // 2**blueprint.source_depth))
+        split = (request.scheme, blueprint.theta, blueprint.eta)
         return Parameters(
-            request.scheme, blueprint.theta, blueprint.eta, leaf_size, order, blueprint.lean
+            *split, leaf_size, order, blueprint.lean, "mixed" if self.mixed else "double"
         )
 
     def aimed_at(self, network: Network, tolerance: float, cloud: Cloud) -> "Preparation":
@@ -145,19 +158,22 @@ def _check_sizes(
 def _build_trees(
     backend: Backend, blueprint: Blueprint, cloud: Cloud, census: Census, sources: Tree | None
 ) -> Trees:
+    def split(points: np.ndarray, softening: np.ndarray, depth: int) -> Tree:
+        how = (blueprint.eta, blueprint.classic, blueprint.lean)
+        return backend.build_tree(points, softening, depth, *how)
+
     def build(points: np.ndarray, softening: np.ndarray, depth: int) -> Tree:
-        split = (blueprint.eta, blueprint.classic, blueprint.lean)
-        tree = backend.build_tree(points, softening, depth, *split)
+        tree = split(points, softening, depth)
         counts = tree.count[len(tree) // 2 :]
         crowded = blueprint.lean and counts @ counts > blueprint.crowd * counts.sum()
         # Leaves that are small on the whole would cost more memory than they save time.
         if crowded and counts.mean() > 0.55 * blueprint.crowd:
-            return backend.build_tree(points, softening, depth + 1, *split)
-        return tree
+            tree = split(points, softening, depth + 1)
+        return grafted(backend, tree, points, softening, split) if blueprint.lean else tree
 
     with stage("tree"):
         spare = 1 if blueprint.crowd < inf else 0
-        if sources is None or not 0 <= sources.depth - blueprint.source_depth <= spare:
+        if sources is None or not 0 <= _depth(blueprint, sources) - blueprint.source_depth <= spare:
             sources = build(cloud.sources, cloud.softening, blueprint.source_depth)
         targets = sources
         if cloud.targets is not None:
@@ -179,11 +195,16 @@ def _fitted_to(blueprint: Blueprint, trees: Trees, most_neighbours: float) -> Bl
     return replace(
         blueprint,
         theta=theta,
-        source_depth=sources.depth,
-        target_depth=targets.depth,
+        source_depth=_depth(blueprint, sources),
+        target_depth=_depth(blueprint, targets),
         crowd=inf,
         provisional=False,
     )
+
+
+def _depth(blueprint: Blueprint, tree: Tree) -> int:
+    """The depth that builds this tree."""
+    return tree.depth - bool(blueprint.lean and is_grafted(tree))
 
 
 def _pairs(geometry: Geometry) -> int:

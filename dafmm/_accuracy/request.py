@@ -8,6 +8,8 @@ from dafmm._accuracy.judged import Judged, judged_outputs
 from dafmm.backends import Backend
 
 MAX_ORDER = 100
+# Singles leave an error of about a seventh of this.
+FINEST_IN_SINGLES = 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Request:
     error_bound: bool
     virial: bool
     tol: float
+    precision: str | None
     scheme: str
     theta: float | None
     eta: float | None
@@ -54,6 +57,17 @@ class Request:
 
     def judged(self, sets: int) -> list[Judged]:
         return judged_outputs(self.outputs, sets)
+
+    @property
+    def left_open(self) -> bool:
+        """Whether all the method's parameters are to be chosen."""
+        given = (self.theta, self.eta, self.levels, self.leaf_size, self.order)
+        return given.count(None) == len(given) and not self.classic
+
+    def mixes_at(self, tolerance: float) -> bool:
+        """Whether P2P and M2L may use singles. The error bound, and waves, know only doubles."""
+        wanted = self.left_open if self.precision is None else self.precision == "mixed"
+        return wanted and tolerance >= FINEST_IN_SINGLES and not (self.error_bound or self.k)
 
     def shared(self) -> dict[str, Any]:
         """Those on which all ranks must agree."""

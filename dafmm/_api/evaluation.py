@@ -18,6 +18,7 @@ from dafmm._fmm.geometry import Geometry
 from dafmm._ranks.agreement import fail, together
 from dafmm._ranks.network import Network
 from dafmm._result import Parameters, Result, Stats
+from dafmm.backends import Backend
 from dafmm.backends._waves import for_rule
 
 Pass = tuple[Geometry, Strengths]
@@ -31,8 +32,8 @@ def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resul
     error = 0.0
     for batch in strengths.batches():
         clock().part = (batch.start / strengths.sets, batch.stop / strengths.sets)
-        outcomes = [_sum(network, problem, batch, *one) for one in passes]
-        field, bound, verdict = _checked(network, problem, batch, outcomes)
+        outcomes = [_sum(network, problem, prepared.backend, batch, *one) for one in passes]
+        field, bound, verdict = _checked(network, problem, batch, outcomes, prepared.mixed)
         del outcomes  # the expansions make room for the results
         with stage("output"):
             output.store(batch, field, bound)
@@ -73,16 +74,21 @@ def _passes(network: Network, prepared: Preparation, strengths: Strengths) -> li
 
 
 def _sum(
-    network: Network, problem: Problem, batch: slice, geometry: Geometry, strengths: Strengths
+    network: Network,
+    problem: Problem,
+    backend: Backend,
+    batch: slice,
+    geometry: Geometry,
+    strengths: Strengths,
 ) -> Outcome:
     sets = strengths.real_sets(batch, geometry.sources.order)
     request = problem.request
     outputs = (problem.components, request.error_bound, request.virial)
-    return sum_field(for_rule(request.backend, geometry.rule), network, geometry, sets, *outputs)
+    return sum_field(for_rule(backend, geometry.rule), network, geometry, sets, *outputs)
 
 
 def _checked(
-    network: Network, problem: Problem, batch: slice, outcomes: list[Outcome]
+    network: Network, problem: Problem, batch: slice, outcomes: list[Outcome], mixed: bool
 ) -> tuple[np.ndarray, np.ndarray | None, Verdict]:
     """A batch's field and bound, at the caller's scale, and what the check found."""
     request, strengths = problem.request, problem.strengths
@@ -90,7 +96,7 @@ def _checked(
     judged = request.judged(batch.stop - batch.start)
     with stage("check"):
         backend = for_rule(request.backend, outcomes[0].geometry.rule)
-        verdict = check(backend, network, outcomes, field, judged, request.tol)
+        verdict = check(backend, network, outcomes, field, judged, request.tol, mixed)
     strengths.rescale(batch, field, 1)
     if not np.isfinite(strengths.rescale(batch, np.full(len(field), verdict.largest), 1)).all():
         together(network, partial(check_finite, field))

@@ -27,6 +27,7 @@ def as_request(
     wavenumber: Any = None,
     screening: Any = None,
     tol: Any = 1e-6,
+    precision: Any = "double",
     scheme: Any = "tight",
     theta: Any = None,
     eta: Any = None,
@@ -37,6 +38,8 @@ def as_request(
 ) -> Request:
     if not isinstance(scheme, str) or scheme not in ("tight", "classic"):
         raise ValueError(f"scheme must be 'tight' or 'classic', not {scheme!r}")
+    if not (precision is None or (isinstance(precision, str) and precision in ("double", "mixed"))):
+        raise ValueError(f"precision must be 'double', 'mixed' or None, not {precision!r:.60}")
     if levels is not None and leaf_size is not None:
         raise ValueError("levels and leaf_size both set the depth of the tree: give only one")
     if not (progress is None or isinstance(progress, bool | np.bool_) or callable(progress)):
@@ -64,6 +67,7 @@ def as_request(
         error_bound=as_flag(error_bound, "error_bound"),
         virial=as_flag(virial, "virial"),
         tol=as_real(tol, "tol", "at least 1e-16 and below 1", lambda x: 1e-16 <= x < 1),
+        precision=precision,
         scheme=scheme,
         theta=as_real(theta, "theta", "strictly between 0 and 1", lambda x: 0 < x < 1),
         eta=as_real(eta, "eta", "between 0 and 1", lambda x: 0 <= x <= 1),

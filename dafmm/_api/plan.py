@@ -44,6 +44,7 @@ class Plan:
     """Trees, connectivity and halos for given points. The keywords are those of `solve`.
 
     With `autotune`, each `move` adjusts theta, eta and the depth, starting from those given.
+    It is linear to rounding, and so in doubles unless `precision` is "mixed".
     A plan copies its points. With `comm`, every method is collective.
     """
 
@@ -64,6 +65,7 @@ class Plan:
         error_bound: bool = False,
         virial: bool = False,
         tol: float = 1e-6,
+        precision: str | None = None,
         backend: Any = "auto",
         threads: int | None = None,
         comm: Any = None,
@@ -85,6 +87,7 @@ class Plan:
                 error_bound=error_bound,
                 virial=virial,
                 tol=tol,
+                precision="double" if precision is None else precision,
                 backend=backend,
                 threads=threads,
                 progress=progress,

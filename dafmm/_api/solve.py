@@ -32,6 +32,7 @@ def solve(
     error_bound: bool = False,
     virial: bool = False,
     tol: float = 1e-6,
+    precision: str | None = None,
     backend: Any = "auto",
     threads: int | None = None,
     comm: Any = None,
@@ -67,6 +68,9 @@ def solve(
     tol
         The relative 2-norm error allowed in each output, from 1e-1 to 1e-15. The error is
         measured at a few targets, and the solve is repeated at higher orders if it is too large.
+    precision
+        "double", or "mixed" to use singles wherever `tol` is still kept. None is "mixed" if the
+        method's parameters are all left open.
     backend
         "pythran", "numpy", "auto", the name of a plug-in, or a backend object.
     threads
@@ -88,6 +92,7 @@ def solve(
             error_bound=error_bound,
             virial=virial,
             tol=tol,
+            precision=precision,
             backend=backend,
             threads=threads,
             progress=progress,

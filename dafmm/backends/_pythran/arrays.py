@@ -5,10 +5,10 @@ import numpy as np
 from dafmm._base.structures import Boxes, Pairs
 
 
-def scratch(size: int) -> np.ndarray:
+def scratch(size: int, dtype: str = "float64") -> np.ndarray:
     """Zeros that start on a cache line."""
-    storage = np.zeros(size + 8)
-    first = -storage.ctypes.data % 64 // 8
+    storage: np.ndarray = np.zeros(size + 16, dtype)
+    first = -storage.ctypes.data % 64 // storage.itemsize
     return storage[first : first + size]
 
 

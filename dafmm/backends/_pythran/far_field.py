@@ -9,6 +9,7 @@ from dafmm._base.structures import Boxes, Pairs, Tree
 from dafmm._base.tasks import portions, run, running_total
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.arrays import flat, lists, scratch
+from dafmm.backends._pythran.singles import SingleMultipoles, single_multipoles
 from dafmm.backends._pythran.tables import capacity, harmonic_tables, translation_tables
 from dafmm.backends._reference.expansions import leaf_pairs
 
@@ -21,6 +22,7 @@ class FarField:
     def __init__(self, level: str) -> None:
         self._expansions = levels.kernels("expansions", level)
         self._translations = levels.kernels("translations", level)
+        self._in_singles = levels.kernels("translations_single", level)
 
     def p2m(self, tree: Tree, strengths: np.ndarray, multipoles: np.ndarray) -> None:
         pairs = leaf_pairs(tree, order_of(multipoles))
@@ -100,6 +102,21 @@ class FarField:
     ) -> None:
         self._translator(_M2L, targets, sources, pairs, multipoles, locals_)(0, len(targets))
 
+    def mixed_m2l(
+        self,
+        targets: Boxes,
+        sources: Boxes,
+        pairs: Pairs,
+        multipoles: np.ndarray,
+        locals_: np.ndarray,
+    ) -> None:
+        if (singles := single_multipoles(targets, sources, multipoles)) is not None:
+            fit, pairs = singles.split(pairs)
+            translate = self._translator(_M2L, targets, sources, fit, multipoles, locals_, singles)
+            translate(0, len(targets))
+        if pairs:
+            self.m2l(targets, sources, pairs, multipoles, locals_)
+
     def l2l(self, tree: Tree, locals_: np.ndarray) -> None:
         child = np.flatnonzero(tree.count[1:]) + 1
         pairs = Pairs.compress(len(tree), child, (child - 1) // 2, order_of(locals_))
@@ -115,19 +132,24 @@ class FarField:
         pairs: Pairs,
         given: np.ndarray,
         total: np.ndarray,
+        singles: SingleMultipoles | None = None,
     ) -> Callable[[int, int], None]:
         """A function that translates the pairs of a range of columns."""
-        order, sets = min(order_of(given), order_of(total)), given.shape[1]
-        width = self._translations.matrix_width()
-        tables = translation_tables(capacity(order), kind == _M2L, width)
-        boxes = (_expanded(targets, total), _expanded(sources, given))
-        arrays = (lists(pairs), order, sets, *boxes, tables)
-        size = self._translations.work_size(order)
+        order = min(order_of(given), order_of(total))
+        kernels, length, units = self._translations, 1.0, np.ones(given.shape[1])
+        if singles is not None:
+            kernels, length, units = self._in_singles, singles.length, singles.units
+            given = singles.values
+        real = given.dtype.name
+        tables = translation_tables(capacity(order), kind == _M2L, kernels.matrix_width(), real)
+        boxes = (_expanded(targets, total, length), _expanded(sources, given, length))
+        arrays = (lists(pairs), order, *boxes, tables, units)
+        size = kernels.work_size(order)
         # M2L tasks are longer, as each ends with a part-filled batch of every order.
         share = COEFFICIENTS_PER_TASK / terms(order) * (2.5 if kind == _M2L else 1 / 8)
 
         def task(first: int, last: int) -> None:
-            self._translations.translate(kind, first, last, *arrays, scratch(size))
+            kernels.translate(kind, first, last, *arrays, scratch(size, real))
 
         def translate(first: int, last: int) -> None:
             tasks = portions(pairs.offsets[first : last + 1] - pairs.offsets[first], share)
@@ -136,5 +158,8 @@ class FarField:
         return translate
 
 
-def _expanded(boxes: Boxes, expansions: np.ndarray) -> tuple:
-    return flat(boxes.centre), boxes.scale, flat(expansions), expansions.shape[2]
+def _expanded(boxes: Boxes, expansions: np.ndarray, length: float = 1.0) -> tuple:
+    centre, scale = flat(boxes.centre), boxes.scale
+    if length != 1:
+        centre, scale = centre / length, scale / length
+    return centre, scale, flat(expansions), expansions.shape[2]

@@ -52,8 +52,9 @@ else
   # A loop over many rows of one array is vectorised only after a test that they lie apart.
   many_rows = cpp.get_supported_arguments('--param=vect-max-version-for-alias-checks=100')
   # A kernel that works `in_lanes` imports far_field/unrolled, which depends on the vectors' width.
+  # With `also_single` it is built a second time, in singles: see kernels/precision.py.
   kernels = {
-    'far_field/translations': {'flags': fused, 'in_lanes': true},
+    'far_field/translations': {'flags': fused, 'in_lanes': true, 'also_single': true},
     'near_field/p2p': {'flags': fused + reordered},
     'near_field/stokeslets': {'flags': fused + reordered},
     'far_field/expansions': {'flags': fused},
@@ -68,19 +69,23 @@ else
   transpile = files(meson.project_source_root() / 'tools/transpile.py')
   foreach path, settings : kernels
     kernel = path.split('/')[-1]
+    names = settings.get('also_single', false) ? [kernel, kernel + '_single'] : [kernel]
     # A batch of translations fills one vector. The checked build has the lanes of AVX-512, so that
     # those can be tested on any CPU.
-    foreach lanes : [4, 8]
-      chosen = []
+    foreach lanes : [4, 8, 16]
+      modules = {}
       outputs = []
-      foreach level : levels.keys()
-        wide = settings.get('in_lanes', false) and level in ['x86-64-v4', 'checked']
-        if lanes == (wide ? 8 : 4)
-          chosen += level
-          outputs += '_@0@_@1@.cpp'.format(kernel, level.underscorify())
-        endif
+      foreach name : names
+        foreach level, level_flags : levels
+          wide = settings.get('in_lanes', false) and level in ['x86-64-v4', 'checked']
+          if lanes == (wide ? 8 : 4) * (name == kernel ? 1 : 2)
+            module = '_@0@_@1@'.format(name, level.underscorify())
+            modules += {module: [outputs.length(), level_flags]}
+            outputs += module + '.cpp'
+          endif
+        endforeach
       endforeach
-      if chosen == []
+      if outputs == []
         continue
       endif
       sources = custom_target(
@@ -89,16 +94,14 @@ else
         command: [py, transpile, '@INPUT@', lanes.to_string(), '@DEPFILE@', '@OUTPUT@'],
         depfile: outputs[0] + '.d',
       )
-      number = 0
-      foreach level : chosen
+      foreach module, build : modules
         py.extension_module(
-          '_@0@_@1@'.format(kernel, level.underscorify()),
-          sources[number],
-          cpp_args: common + levels[level] + settings['flags'],
+          module,
+          sources[build[0]],
+          cpp_args: common + build[1] + settings['flags'],
           install: true,
           subdir: 'dafmm/backends/_pythran',
         )
-        number += 1
       endforeach
     endforeach
   endforeach

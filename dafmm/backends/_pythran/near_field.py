@@ -9,9 +9,16 @@ from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, ranges
 from dafmm._base.tasks import portions, run, running_total
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.arrays import cloud, flat, lists, scratch
+from dafmm.backends._pythran.singles import (
+    CLOSEST,
+    SingleStrengths,
+    single_strengths,
+)
 
 POINT_PAIRS_PER_TASK = 6_000_000
 TILE = 128
+
+NO_SINGLES = (np.empty(0, np.float32), 1.0, np.empty(0), np.empty(0, np.float32))
 
 
 class NearField:
@@ -21,20 +28,47 @@ class NearField:
     def p2p(
         self, targets: Boxes, sources: Boxes, pairs: Pairs, strengths: np.ndarray, field: np.ndarray
     ) -> None:
+        self._sum_pairs(targets, sources, pairs, strengths, field, None)
+
+    def mixed_p2p(
+        self,
+        tolerance: float,
+        targets: Boxes,
+        sources: Boxes,
+        pairs: Pairs,
+        strengths: np.ndarray,
+        field: np.ndarray,
+    ) -> None:
+        singles = single_strengths(targets, sources, strengths, field.shape[1], tolerance)
+        self._sum_pairs(targets, sources, pairs, strengths, field, singles)
+
+    def _sum_pairs(
+        self,
+        targets: Boxes,
+        sources: Boxes,
+        pairs: Pairs,
+        strengths: np.ndarray,
+        field: np.ndarray,
+        singles: SingleStrengths | None,
+    ) -> None:
         kernels, mutual = self._near_field, targets is sources
-        shape = (*strengths.shape[:2], field.shape[1])
-        general = shape[:2] != (1, 1) or shape[2] > 4 or sources.softening.size > 0
-        table_rows = _table_rows(*shape[1:]) if general else np.empty(0, np.int64)
-        arrays = (lists(pairs), mutual, cloud(targets), cloud(sources), shape, table_rows)
-        size = kernels.block_size(shape, general)
-        weights, total = flat(strengths), flat(field)
+        sets, rows, components = shape = (*strengths.shape[:2], field.shape[1])
+        job = (cloud(targets), cloud(sources), flat(strengths), shape, mutual)
+        margins = _margins(targets, sources, singles)
+        arrays = (lists(pairs), job, _table_rows(rows, components), margins)
+        tabulated = sets > 1 or components > 4 or (rows > 1 and sources.softening.size > 0)
+        size, total = kernels.block_size(shape, tabulated), flat(field)
         tiles, tasks = self.tiles(targets, sources, pairs, mutual)
 
         def task(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
-            return kernels.p2p(tiles[a:b].ravel(), *arrays, weights, scratch(size), total)
+            in_singles = NO_SINGLES
+            if singles is not None:
+                block = scratch(size, "float32")
+                in_singles = (singles.values, 1 / singles.length, singles.units, block)
+            return kernels.p2p(tiles[a:b].ravel(), *arrays, in_singles, scratch(size), total)
 
         def add_spill(spill: tuple[np.ndarray, np.ndarray]) -> None:
-            kernels.add_spill(*spill, sources.start, sources.stop, shape[0] * shape[2], total)
+            kernels.add_spill(*spill, sources.start, sources.stop, sets * components, total)
 
         run(task, tasks, add_spill if mutual else None)
 
@@ -58,6 +92,19 @@ class NearField:
         tasks = portions(running_total((last - first) * partners[leaf]), share)
 
         return np.column_stack([leaf, first, last]), tasks
+
+
+def _margins(targets: Boxes, sources: Boxes, singles: SingleStrengths | None) -> tuple:
+    """How far from a tile a source must be, to need neither doubles nor softening."""
+    share, of_targets, of_sources = 0.0, targets.reach, sources.reach
+    if singles is not None:
+        share, closest = singles.share, CLOSEST * singles.length
+        of_sources = np.where(singles.unfit, np.inf, np.maximum(sources.reach, closest))
+        of_targets = of_sources if targets is sources else of_targets
+    elif not sources.softening.size:
+        # One loop serves all, so none is sorted out.
+        of_targets = np.full(len(targets), np.inf)
+    return share, of_targets, of_sources, flat(sources.lower), flat(sources.upper)
 
 
 @cache

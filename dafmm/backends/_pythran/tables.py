@@ -16,12 +16,15 @@ def capacity(order: int) -> int:
     return order // 8 * 8 + 7
 
 
-@lru_cache(maxsize=8)
-def translation_tables(order: int, far: bool, width: int) -> tuple[tuple[np.ndarray, ...], ...]:
+@lru_cache(maxsize=12)
+def translation_tables(
+    order: int, far: bool, width: int, real: str = "float64"
+) -> tuple[tuple[np.ndarray, ...], ...]:
     """The swap's blocks and their index, then each m's matrix along z and where it begins."""
     weights = m2l_weights(order) if far else shift_weights(order)
     along_z = [weights[m, m:, m:] for m in range(order + 1)]
-    return _swap_blocks(order, width), _side_by_side(along_z, width)
+    tables = _swap_blocks(order, width), _side_by_side(along_z, width)
+    return tuple((matrices.astype(real, copy=False), index) for matrices, index in tables)
 
 
 def _swap_blocks(order: int, width: int) -> tuple[np.ndarray, np.ndarray]:

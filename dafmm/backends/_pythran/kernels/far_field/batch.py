@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..precision import Real
 from .unrolled import LANES, WIDTH
 
 # The kinds of translation. Any other is L2L.
@@ -31,6 +32,7 @@ PACKED = 14 * COLUMN
 
 # Below this a square has lost digits, and a shift is nothing beside any scale.
 NOTHING = 1e-140
+NOTHING_IN_SINGLES = 1e-17
 
 
 def middle_column(order: int) -> int:
@@ -41,13 +43,18 @@ def middle_column(order: int) -> int:
 def in_batches(
     translate: Callable, job: tuple, pairs: tuple, first: int, last: int, highest: int
 ) -> None:
-    """Call translate(batch, job) on columns first..last. Each batch is of one order."""
+    """Call translate(batch, job) on columns first..last. Each batch is of one order.
+
+    A pair of negative order is left out.
+    """
     offsets, partners, orders = pairs
     waiting = np.zeros(2 * LANES * (highest + 1), np.int64)
     counts = np.zeros(highest + 1, np.int64)
     for t in range(first, last):
         for pair in range(offsets[t], offsets[t + 1]):
             order = int(orders[pair])
+            if order < 0:
+                continue
             at: int = 2 * LANES * order
             waiting[at + counts[order]] = t
             waiting[at + LANES + counts[order]] = partners[pair]
@@ -93,19 +100,20 @@ def measure(kind: int, batch: tuple, targets: tuple, sources: tuple, work: np.nd
 
 def first_angles(work: np.ndarray) -> None:
     """The turns that take the shift onto z. Its length is left in the fourth spare row."""
+    nothing: Real = NOTHING_IN_SINGLES if work.itemsize == 4 else NOTHING
     # omp simd
     for lane in range(LANES):
-        x: float = work[SPARE + lane]
-        y: float = work[SPARE + LANES + lane]
-        z: float = work[SPARE + 2 * LANES + lane]
-        rho: float = np.sqrt(x * x + y * y)
-        d: float = np.sqrt(x * x + y * y + z * z)
-        over_rho: float = 1 / max(rho, NOTHING)
-        over_d: float = 1 / max(d, NOTHING)
-        cos: float = z * over_d if d > NOTHING else 1.0
-        sin: float = rho * over_d if d > NOTHING else 0.0
-        work[ABOUT_Z + 2 * LANES + lane] = y * over_rho if rho > NOTHING else 1.0
-        work[ABOUT_Z + 3 * LANES + lane] = x * over_rho if rho > NOTHING else 0.0
+        x: Real = work[SPARE + lane]
+        y: Real = work[SPARE + LANES + lane]
+        z: Real = work[SPARE + 2 * LANES + lane]
+        rho: Real = np.sqrt(x * x + y * y)
+        d: Real = np.sqrt(x * x + y * y + z * z)
+        over_rho: Real = 1.0 / max(rho, nothing)
+        over_d: Real = 1.0 / max(d, nothing)
+        cos: Real = z * over_d if d > nothing else 1.0
+        sin: Real = rho * over_d if d > nothing else 0.0
+        work[ABOUT_Z + 2 * LANES + lane] = y * over_rho if rho > nothing else 1.0
+        work[ABOUT_Z + 3 * LANES + lane] = x * over_rho if rho > nothing else 0.0
         work[ABOUT_X + 2 * LANES + lane] = cos
         work[ABOUT_X + 3 * LANES + lane] = -sin
         work[BACK_ABOUT_X + 2 * LANES + lane] = cos
@@ -118,7 +126,7 @@ def first_ratios(kind: int, work: np.ndarray) -> None:
     if kind == M2L:
         # omp simd
         for lane in range(LANES):
-            over_d: float = 1 / work[SPARE + 3 * LANES + lane]
+            over_d: Real = 1.0 / work[SPARE + 3 * LANES + lane]
             work[SPARE + lane] = work[SCALE_IN + lane] * over_d
             work[SPARE + LANES + lane] = work[SHIFT + lane] * over_d
             work[SCALE_IN + lane] = 1.0
@@ -149,4 +157,7 @@ def next_angle(work: np.ndarray, table: int, m: int) -> None:
 def next_power(work: np.ndarray, table: int, base: int, n: int) -> None:
     # omp simd
     for lane in range(LANES):
-        work[table + n * LANES + lane] = work[table + (n - 1) * LANES + lane] * work[base + lane]
+        power: Real = work[table + (n - 1) * LANES + lane] * work[base + lane]
+        # Singles would soon be subnormal, which is slow.
+        negligible: bool = (work.itemsize == 4) & (power < NOTHING_IN_SINGLES)
+        work[table + n * LANES + lane] = 0.0 if negligible else power

@@ -6,6 +6,7 @@ and the matrices along z, each as (weights, index); see `tables.py`.
 
 import numpy as np
 
+from ..precision import Real
 from .batch import (
     ABOUT_X,
     BACK_ABOUT_X,
@@ -19,7 +20,7 @@ from .batch import (
     middle_column,
 )
 from .rotations import multiply, pack, turn_about_x, unpack
-from .unrolled import LANES, WIDTH, gather, scatter
+from .unrolled import LANES, WIDTH, gather, running_sums
 
 
 # pythran export matrix_width()
@@ -29,39 +30,48 @@ def matrix_width() -> int:
 
 # pythran export work_size(int)
 def work_size(order: int) -> int:
+    return spare_rows(order) + LANES * size_in_rows(order)
+
+
+def spare_rows(order: int) -> int:
     return middle_column(order) + (order + 1) * COLUMN
 
 
-# pythran export translate(int, int, int, (int64[], int32[], int8[]), int, int,
-#     (float64[], float64[], float64[], int), (float64[], float64[], float64[], int),
-#     ((float64[], int64[]), (float64[], int64[])), float64[])
+# pythran export translate(int, int, int, (int64[], int32[], int8[]), int,
+#     (float64[], float64[], float64[], int), (float64[], float64[], Real[], int),
+#     ((Real[], int64[]), (Real[], int64[])), float64[], Real[])
 def translate(
     kind: int,
     first: int,
     last: int,
     pairs: tuple,
     highest: int,
-    sets: int,
     targets: tuple,
     sources: tuple,
     tables: tuple,
+    units: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Translate the pairs of columns first..last."""
-    job = (kind, sets, targets, sources, tables, work, middle_column(highest))
+    """Translate the pairs of columns first..last.
+
+    `units` has a factor on the results of each set.
+    """
+    job = (kind, units, targets, sources, tables, work, highest)
     in_batches(translate_batch, job, pairs, first, last, highest)
 
 
 def translate_batch(batch: tuple, job: tuple) -> None:
     order, boxes, first, _ = batch
-    kind, sets, targets, sources, tables, work, at = job
+    kind, units, targets, sources, tables, work, highest = job
+    at: int = middle_column(highest)
+    sets: int = len(units)
     _, _, totals, per_total = targets
     _, _, given, per_given = sources
     swaps, (weights, matrix_of) = tables
     measure(kind, batch, targets, sources, work)
-    size: int = (order + 1) * (order + 1)
     for k in range(sets):
-        gather(work, PACKED, size, given, boxes, first + LANES, sets * per_given, k * per_given)
+        count: int = min(size_in_rows(order), per_given)
+        gather(work, PACKED, count, given, boxes, first + LANES, sets * per_given, k * per_given)
         unpack(work, at, order)
         turn_about_x(work, at, order, ABOUT_X, swaps)
         for m in range(-order, order + 1):
@@ -73,7 +83,30 @@ def translate_batch(batch: tuple, job: tuple) -> None:
                 shift(work, rows - COLUMN, rows, order + 1 - low, kind, weights, matrix_of[low])
         turn_about_x(work, at - COLUMN, order, BACK_ABOUT_X, swaps)
         pack(work, at - COLUMN, order)
-        scatter(work, PACKED, size, totals, boxes, first, sets * per_total, k * per_total)
+        layout = (sets * per_total, k * per_total, per_total)
+        deliver(batch, units[k], totals, layout, work, spare_rows(highest))
+
+
+def size_in_rows(order: int) -> int:
+    """The number of coefficients, rounded up so that loops over them have no ragged end."""
+    return ((order + 1) * (order + 1) + LANES - 1) & -LANES
+
+
+def deliver(
+    batch: tuple, unit: float, totals: np.ndarray, layout: tuple, work: np.ndarray, spare: int
+) -> None:
+    """Add the packed rows to the targets, in doubles. Lanes that share one are summed first."""
+    order, boxes, first, used = batch
+    stride, offset, per_total = layout
+    size: int = size_in_rows(order)
+    running_sums(work, PACKED, size, boxes, first, spare)
+    for lane in range(used):
+        if (lane == used - 1) | (boxes[first + lane] != boxes[first + lane + 1]):
+            total: int = boxes[first + lane] * stride + offset
+            # omp simd
+            for i in range(min(size, per_total)):
+                found: float = unit * work[spare + lane * size + i]
+                totals[total + i] += found if i < (order + 1) * (order + 1) else 0.0
 
 
 def shift(
@@ -87,7 +120,7 @@ def shift(
         into: int = to + (apart * LANES if kind == M2M else 0)
         out_of: int = of + (0 if kind == M2M else apart * LANES)
         for i in range(size - apart):
-            weight: float = weights[first + (i + apart) * WIDTH + i]
+            weight: Real = weights[first + (i + apart) * WIDTH + i]
             # omp simd
             for lane in range(LANES):
                 work[into + i * LANES + lane] += (

@@ -20,5 +20,8 @@ def gather(
     stride: int,
     offset: int,
 ) -> None: ...
+def running_sums(
+    work: np.ndarray, at: int, size: int, boxes: np.ndarray, first: int, to: int
+) -> None: ...
 
 scatter = gather

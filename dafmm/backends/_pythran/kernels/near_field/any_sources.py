@@ -5,7 +5,7 @@ It adds to sums[target, set, component] and, if mutual, to the block's rows of r
 
 import numpy as np
 
-from .block import BLOCK, STRENGTHS
+from .block import BLOCK, STRENGTHS, real
 from .derivative_table import TABLE_ROWS, higher_derivatives, radial_factors, soften, tabulate
 
 GROUP = 8
@@ -14,7 +14,13 @@ MEMBER = TABLE_ROWS * BLOCK
 
 
 def sum_any_sources(
-    table_rows: np.ndarray, job: tuple, tile: tuple, block: np.ndarray, size: int, sums: np.ndarray
+    table_rows: np.ndarray,
+    softened: bool,
+    job: tuple,
+    tile: tuple,
+    block: np.ndarray,
+    size: int,
+    sums: np.ndarray,
 ) -> None:
     """For GROUP targets at a time: tabulate the kernel, then weigh it for each set.
 
@@ -22,7 +28,7 @@ def sum_any_sources(
     """
     first, last = tile
     for i in range(first, last, GROUP):
-        tabulate_group(table_rows[len(table_rows) - 1], job, i, last, block, size)
+        tabulate_group(table_rows[len(table_rows) - 1], softened, job, i, last, block, size)
         weigh_group(table_rows, job, tile, i, block, size, sums)
 
 
@@ -32,19 +38,19 @@ def tables_start(shape: tuple) -> int:
 
 
 def tabulate_group(
-    highest: int, job: tuple, i: int, last: int, block: np.ndarray, size: int
+    highest: int, softened: bool, job: tuple, i: int, last: int, block: np.ndarray, size: int
 ) -> None:
     (points, softening, _, _), _, _, shape, _ = job
     n = len(points) // 3
     for member in range(GROUP):
         at: int = min(i + member, last - 1)
         table: int = tables_start(shape) + member * MEMBER
-        h: float = softening[at] if len(softening) else 0.0
+        h = real(block, softening[at] if len(softening) else 0.0)
         target = (points[at], points[n + at], points[2 * n + at], h)
-        close: float = tabulate(target, block, size, table)
+        tabulate(target, block, size, table)
         if highest > 3:
             radial_factors(target, block, size, table)
-        if close > 0:
+        if softened:
             soften(target, block, size, table)
         if highest > 3:
             higher_derivatives(block, size, table, highest > 9)
@@ -99,19 +105,19 @@ def weigh(
     """One derivative times one row of strengths, for the group's eight and back from them."""
     a, b, c, d = block[own], block[own + 1], block[own + 2], block[own + 3]
     e, f, g, h = block[own + 4], block[own + 5], block[own + 6], block[own + 7]
-    sum_a = sum_b = sum_c = sum_d = sum_e = sum_f = sum_g = sum_h = 0.0
+    sum_a = sum_b = sum_c = sum_d = sum_e = sum_f = sum_g = sum_h = real(block, 0)
     for j in range(size):
-        q: float = block[strength + j]
-        t_a: float = block[table + j]
-        t_b: float = block[table + MEMBER + j]
-        t_c: float = block[table + 2 * MEMBER + j]
-        t_d: float = block[table + 3 * MEMBER + j]
-        t_e: float = block[table + 4 * MEMBER + j]
-        t_f: float = block[table + 5 * MEMBER + j]
-        t_g: float = block[table + 6 * MEMBER + j]
-        t_h: float = block[table + 7 * MEMBER + j]
+        q = block[strength + j]
+        t_a = block[table + j]
+        t_b = block[table + MEMBER + j]
+        t_c = block[table + 2 * MEMBER + j]
+        t_d = block[table + 3 * MEMBER + j]
+        t_e = block[table + 4 * MEMBER + j]
+        t_f = block[table + 5 * MEMBER + j]
+        t_g = block[table + 6 * MEMBER + j]
+        t_h = block[table + 7 * MEMBER + j]
         # With the store between its two uses, the compiler keeps each entry in a register.
-        back: float = block[reaction + j] + a * t_a + b * t_b + c * t_c + d * t_d
+        back = block[reaction + j] + a * t_a + b * t_b + c * t_c + d * t_d
         block[reaction + j] = back + e * t_e + f * t_f + g * t_g + h * t_h
         sum_a += q * t_a
         sum_b += q * t_b

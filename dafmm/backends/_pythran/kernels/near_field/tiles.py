@@ -1,9 +1,7 @@
 """The outer loops of P2P. A tile of targets meets its sources a block at a time.
 
-Within one tree each pair is met once, by the earlier point, and both ends get their share. Those
-shares go to a buffer of the task's own, the spill, so that tasks never write to the same place.
-
 A job is (targets, sources, strengths, shape, mutual), and a tile is (first point, last point).
+A run of sources is (box, first point, size, slot in the spill).
 """
 
 from collections.abc import Callable
@@ -11,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..vector_loops import add, clear
-from .block import BLOCK, STRENGTHS, VECTOR, gather, pad
+from .block import STRENGTHS, STRIDE, capacity, gather, pad
+from .spill import new_spill, spill_reactions
 
 
 def sum_tiles(
@@ -28,91 +26,96 @@ def sum_tiles(
 
     It adds to sums[target, set, component] and, if mutual, to the block's rows of reactions.
     """
+    spill = new_spill(job, tiles, pairs)
+    for at in range(0, len(tiles), 3):
+        box, tile = tiles[at], (tiles[at + 1], tiles[at + 2])
+        runs = partner_runs(job, box, tile, pairs, spill)
+        sums = sum_runs(meet, constants, job, tile, as_given(job), runs, block, spill)
+        deliver(job, box, tile, sums, spill, field)
+    boxes, _, values = spill
+    return boxes, values
+
+
+def as_given(job: tuple) -> tuple:
+    """The job's own sources as a supply, and the units of the sums that they give."""
+    _, (points, softening, _, _), strengths, (sets, _, components), _ = job
+    return (points, softening, strengths, (0.0, 0.0, 0.0, 1.0)), np.ones(sets * components)
+
+
+def partner_runs(job: tuple, box: int, tile: tuple, pairs: tuple, spill: tuple) -> list:
+    _, (_, _, start, stop), _, _, mutual = job
     offsets, partners, _ = pairs
-    _, sources, strengths, shape, mutual = job
-    _, _, start, stop = sources
-    sets, rows, components = shape
-    outputs: int = sets * components
-    slots = np.zeros(len(start) if mutual else 0, np.int32)
-    spilled, spill_size = assign_slots(tiles, pairs, start, stop, slots)
-    spill = np.zeros(outputs * spill_size)
-
-    reactions: int = STRENGTHS + sets * rows
-    # For each run of the block that reacts: where it is, where it goes in the spill, and its size.
-    pieces = np.empty(3 * BLOCK, np.int64)
-    for tile in range(0, len(tiles), 3):
-        box, first, last = tiles[tile], tiles[tile + 1], tiles[tile + 2]
-        sums = np.zeros((last - first + VECTOR) * outputs)
-        filled, count = 0, 0
-        for pair in range(offsets[box], offsets[box + 1]):
-            s: int = int(partners[pair])
-            at: int = max(start[s], first) if mutual else start[s]
-            while at < stop[s]:
-                # The tile's own points get their share as targets, so their reactions are dropped.
-                own = mutual & (at < last)
-                size: int = min((last if own else stop[s]) - at, BLOCK - filled)
-                gather(sources, strengths, sets * rows, at, size, block, filled)
-                if mutual and not own:
-                    pieces[count] = filled
-                    pieces[count + 1] = slots[s] - 1 + at - start[s]
-                    pieces[count + 2] = size
-                    count += 3
-                at += size
-                filled += size
-                if filled == BLOCK:
-                    meet(constants, job, (first, last), block, BLOCK, sums)
-                    scatter(block, filled, reactions, outputs, pieces, count, spill)
-                    filled, count = 0, 0
-        if filled:
-            meet(constants, job, (first, last), block, pad(block, filled, sets * rows), sums)
-            scatter(block, filled, reactions, outputs, pieces, count, spill)
-
-        if mutual:
-            deliver(sums, outputs, last - first, spill, slots[box] - 1 + first - start[box])
-        else:
-            deliver(sums, outputs, last - first, field, first)
-    return spilled, spill
+    first, last = tile
+    _, slots, _ = spill
+    runs: list[tuple[int, int, int, int]] = []
+    for pair in range(offsets[box], offsets[box + 1]):
+        s: int = int(partners[pair])
+        at: int = max(start[s], first) if mutual else start[s]
+        if mutual & (at < min(last, stop[s])):
+            # The tile's own points get their share as targets, so their reactions go to waste.
+            runs.append((s, at, last - at, 0))
+            at = last
+        if at < stop[s]:
+            slot: int = slots[s] - 1 + at - start[s] if mutual else 0
+            runs.append((s, at, stop[s] - at, slot))
+    return runs
 
 
-def assign_slots(
-    tiles: np.ndarray, pairs: tuple, start: np.ndarray, stop: np.ndarray, slots: np.ndarray
-) -> tuple:
-    """Give each box that the tiles touch a place in the spill; slots holds that place plus one."""
-    offsets, partners, _ = pairs
-    boxes: list[int] = []
-    size = 0
-    for tile in range(0, len(tiles) if len(slots) else 0, 3):
-        box = tiles[tile]
-        for pair in range(offsets[box] - 1, offsets[box + 1]):
-            s = int(partners[pair]) if pair >= offsets[box] else box
-            if slots[s] == 0 and start[s] >= start[box]:
-                slots[s] = size + 1
-                size += stop[s] - start[s]
-                boxes.append(s)
-    return np.array(boxes, np.int64), size
-
-
-def scatter(
+def sum_runs(
+    meet: Callable,
+    constants: Any,
+    job: tuple,
+    tile: tuple,
+    source: tuple,
+    runs: list,
     block: np.ndarray,
-    filled: int,
-    first_row: int,
-    rows: int,
-    pieces: np.ndarray,
-    count: int,
-    spill: np.ndarray,
+    spill: tuple,
+) -> np.ndarray:
+    """What a tile gets from some runs. `source` is a supply, and the unit of each output."""
+    _, _, _, (sets, rows, _), _ = job
+    first, last = tile
+    supply, units = source
+    _, _, values = spill
+    sums = np.zeros((last - first + STRIDE) * len(units))
+    pieces: list[tuple[int, int, int]] = []
+    run: int = 0
+    done: int = 0
+    while run < len(runs):
+        filled: int = 0
+        pieces.clear()
+        while (run < len(runs)) & (filled < capacity(block)):
+            _, at, size, slot = runs[run]
+            count: int = min(size - done, capacity(block) - filled)
+            gather(supply, sets * rows, at + done, count, block, filled)
+            pieces.append((filled, slot + done, count))
+            filled += count
+            done += count
+            if done == size:
+                run, done = run + 1, 0
+        meet(constants, job, tile, block, pad(block, filled, sets * rows), sums)
+        spill_reactions(block, filled, STRENGTHS + sets * rows, units, pieces, values)
+    for i in range(last - first):
+        for row in range(len(units)):
+            sums[i * len(units) + row] *= units[row]
+    return sums
+
+
+def deliver(
+    job: tuple, box: int, tile: tuple, sums: np.ndarray, spill: tuple, field: np.ndarray
 ) -> None:
-    """Move a block's reactions to the spill."""
-    n = len(spill) // rows
-    for row in range(rows if n else 0):
-        reactions = (first_row + row) * BLOCK
-        for piece in range(0, count, 3):
-            at, slot, size = pieces[piece], pieces[piece + 1], pieces[piece + 2]
-            add(block, reactions + at, size, spill, row * n + slot)
-        clear(block, reactions, (filled + VECTOR - 1) // VECTOR * VECTOR)
+    """Add a tile's sums to the spill if the job is mutual, and otherwise to the field."""
+    _, (_, _, start, _), _, (sets, _, components), mutual = job
+    first, last = tile
+    _, slots, values = spill
+    rows: int = sets * components
+    if mutual:
+        add_rows(sums, rows, last - first, values, slots[box] - 1 + first - start[box])
+    else:
+        add_rows(sums, rows, last - first, field, first)
 
 
-def deliver(sums: np.ndarray, rows: int, count: int, total: np.ndarray, first: int) -> None:
-    n = len(total) // rows
+def add_rows(sums: np.ndarray, rows: int, count: int, total: np.ndarray, first: int) -> None:
+    n: int = len(total) // rows
     for row in range(rows):
         for i in range(count):
             total[row * n + first + i] += sums[i * rows + row]

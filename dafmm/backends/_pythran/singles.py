@@ -1,0 +1,135 @@
+"""What singles can hold, and in which units. All else is left to doubles.
+
+Every unit is a power of two, so that changing to it rounds nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafmm._base.harmonics import order_of
+from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, Tree
+from dafmm._base.tasks import running_total
+from dafmm.backends._pythran.arrays import scratch
+
+# Sizes beyond this, or its inverse, have powers that even doubles may not hold.
+EXTREME = 1e60
+
+# P2P's unit of length is this share of the scene, and it takes no pair closer than `CLOSEST` units.
+# Then the fourth power of every distance is well within the range of singles.
+UNIT = 2.0**-13
+CLOSEST = 2.0**-16
+# Rounded positions put an error of about ROUNDING / s in a pair that is s radii of its tile apart.
+# Pairs beyond this many radii are so numerous that their errors average out.
+ROUNDING = 4e-7
+AVERAGED = 0.125
+# Strengths this many times the mean may cancel each other, and leave their rounding behind.
+HEAVY = 30.0
+# Strengths and multipoles this far below their unit could underflow.
+FAINT = 1e-14
+
+# M2L multiplies a multipole by powers of both boxes' shares of their distance. So its multipoles
+# start large, and it takes no box that is smaller than this share of the scene.
+HEADROOM = 2.0**40
+SMALLEST_BOX = 1e-8
+# Beyond this its weights overflow.
+HIGHEST_ORDER = 39
+
+
+@dataclass(frozen=True)
+class SingleStrengths:
+    """P2P's strengths in singles, for lengths in units of `length`."""
+
+    values: np.ndarray
+    length: float
+    units: np.ndarray  # what takes each row of the field back to the caller's units
+    unfit: np.ndarray  # which boxes hold a strength that needs doubles
+    share: float  # sources within this share of a tile's radius need doubles too
+
+
+def single_strengths(
+    targets: Boxes, sources: Boxes, strengths: np.ndarray, components: int, tolerance: float
+) -> SingleStrengths | None:
+    length, sizes = UNIT * _scene(targets, sources), np.abs(strengths)
+    if not _moderate(length, sizes.max(axis=(1, 2))):
+        return None
+    means = sizes.mean(axis=2)
+    per_row = np.array([length ** -len(axes) for axes in DERIVATIVES[: strengths.shape[1]]])
+    unit = _power_of_two((means * per_row).max(axis=1))[:, None]
+    heavy, faint = (HEAVY * means)[..., None], (FAINT * unit / per_row)[..., None]
+    unfit = ((sizes > heavy) | (sizes < faint) & (sizes > 0)).any(axis=(0, 1))
+    before = running_total(unfit) if unfit.any() else np.zeros(len(unfit) + 1, bool)
+    values = np.empty(strengths.shape, np.float32)
+    with np.errstate(under="ignore"):
+        np.multiply(strengths, (per_row / unit)[..., None], out=values, casting="same_kind")
+    units = unit * [length ** -(1 + len(axes)) for axes in DERIVATIVES[:components]]
+    unfit = before[sources.stop] > before[sources.start]
+    return SingleStrengths(
+        values.ravel(), length, units.ravel(), unfit, min(ROUNDING / tolerance, AVERAGED)
+    )
+
+
+@dataclass(frozen=True)
+class SingleMultipoles:
+    """M2L's multipoles in singles, for lengths in units of `length`."""
+
+    values: np.ndarray  # each padded to whole cache lines
+    length: float
+    units: np.ndarray  # what takes each set's local expansions back to the caller's units
+    unfit_targets: np.ndarray
+    unfit_sources: np.ndarray
+
+    def split(self, pairs: Pairs) -> tuple[Pairs, Pairs]:
+        """The same pairs with the order -1 for those that need doubles; and those alone."""
+        unfit, orders = np.empty(0, int), pairs.orders
+        if self.unfit_targets.any() or self.unfit_sources.any():
+            by_target = np.repeat(self.unfit_targets, np.diff(pairs.offsets))
+            unfit = np.flatnonzero(by_target | self.unfit_sources.take(pairs.sources))
+            orders = orders.copy()
+            orders[unfit] = -1
+        offsets = np.searchsorted(unfit, pairs.offsets)
+        rest = Pairs(offsets, pairs.sources[unfit], pairs.orders[unfit])
+        return Pairs(pairs.offsets, pairs.sources, orders), rest
+
+
+def single_multipoles(
+    targets: Boxes, sources: Boxes, multipoles: np.ndarray
+) -> SingleMultipoles | None:
+    length = _scene(targets, sources)
+    with np.errstate(over="ignore", under="ignore"):
+        sizes = np.sqrt(np.einsum("bki,bki->bk", multipoles, multipoles))
+    largest = sizes.max(axis=0)
+    if order_of(multipoles) > HIGHEST_ORDER or not _moderate(length, largest):
+        return None
+    # A multipole whose square has underflowed is faint too, unless it is zero.
+    faint = (sizes <= FAINT * largest) & (sources.count > 0)[:, None]
+    faint[faint] = multipoles[faint].any(axis=1)
+    small_targets, small_sources = (
+        (boxes.scale < SMALLEST_BOX * length) & (boxes.count > 0) for boxes in (targets, sources)
+    )
+    unit = _power_of_two(largest) / HEADROOM
+    boxes, sets, size = multipoles.shape
+    padded = -(-size // 16) * 16
+    values = scratch(boxes * sets * padded, "float32").reshape(boxes, sets, padded)
+    with np.errstate(under="ignore"):
+        np.multiply(multipoles, 1 / unit[:, None], out=values[..., :size], casting="same_kind")
+    unfit_sources = small_sources | faint.any(axis=1)
+    return SingleMultipoles(values, length, unit / length, small_targets, unfit_sources)
+
+
+def _scene(targets: Boxes, sources: Boxes) -> float:
+    """A little more than the longest side of a box around both."""
+    known = [slice(1) if isinstance(boxes, Tree) else slice(None) for boxes in (targets, sources)]
+    lower = np.vstack([targets.lower[known[0]], sources.lower[known[1]]])
+    upper = np.vstack([targets.upper[known[0]], sources.upper[known[1]]])
+    return float(_power_of_two((upper.max(axis=0) - lower.min(axis=0)).max()))
+
+
+def _moderate(length: float, sizes: np.ndarray) -> bool:
+    sizes = np.append(sizes[sizes != 0], length)
+    return bool(((sizes > 1 / EXTREME) & (sizes < EXTREME)).all())
+
+
+def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+    """Just above each size, and 1 for zero."""
+    return np.ldexp(1.0, np.frexp(sizes)[1])
