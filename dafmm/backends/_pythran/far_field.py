@@ -19,20 +19,22 @@ _M2M, _M2L, _L2L = range(3)
 
 
 class FarField:
+    """For 1/r. Waves set `k`, and override the last four methods."""
+
+    k = 0j
+
     def __init__(self, level: str) -> None:
         self._expansions = levels.kernels("expansions", level)
         self._translations = levels.kernels("translations", level)
         self._in_singles = levels.kernels("translations_single", level)
 
     def p2m(self, tree: Tree, strengths: np.ndarray, multipoles: np.ndarray) -> None:
-        pairs = leaf_pairs(tree, order_of(multipoles))
-        work = running_total(tree.count * (pairs.offsets[1:] > 0))
-        self._points(self._expansions.expand, pairs, False, tree, multipoles, tree, strengths, work)
+        pairs = self._leaf_pairs(tree, order_of(multipoles))
+        self._points("expand", pairs, False, tree, multipoles, tree, strengths)
 
     def l2p(self, tree: Tree, locals_: np.ndarray, field: np.ndarray) -> None:
-        pairs = leaf_pairs(tree, order_of(locals_))
-        work = running_total(tree.count * (pairs.offsets[1:] > 0))
-        self._points(self._expansions.evaluate, pairs, False, tree, locals_, tree, field, work)
+        pairs = self._leaf_pairs(tree, order_of(locals_))
+        self._points("evaluate", pairs, False, tree, locals_, tree, field)
 
     def p2l(
         self,
@@ -42,10 +44,7 @@ class FarField:
         strengths: np.ndarray,
         locals_: np.ndarray,
     ) -> None:
-        work = running_total(sources.count[pairs.sources])[pairs.offsets]
-        self._points(
-            self._expansions.expand, pairs, True, targets, locals_, sources, strengths, work
-        )
+        self._points("expand", pairs, True, targets, locals_, sources, strengths)
 
     def m2p(
         self,
@@ -55,39 +54,32 @@ class FarField:
         multipoles: np.ndarray,
         field: np.ndarray,
     ) -> None:
-        work = running_total(targets.count * np.diff(pairs.offsets))
-        self._points(
-            self._expansions.evaluate, pairs, True, sources, multipoles, targets, field, work
-        )
+        self._points("evaluate", pairs, True, sources, multipoles, targets, field)
 
     def _points(
         self,
-        kernel: Callable[..., None],
+        name: str,
         pairs: Pairs,
         outer: bool,
         boxes: Boxes,
         expansions: np.ndarray,
-        cloud: Boxes,
+        leaves: Boxes,
         values: np.ndarray,
-        points_before: np.ndarray,
     ) -> None:
-        order, shape = order_of(expansions), values.shape[:2]
-        arrays = (
-            lists(pairs),
-            outer,
-            _expanded(boxes, expansions),
-            (flat(cloud.points), cloud.start, cloud.stop),
-            shape,
-            flat(values),
-            harmonic_tables(capacity(order + 2)),
-        )
-        size = self._expansions.work_size(order, shape)
-        tasks = portions(points_before, 3 * COEFFICIENTS_PER_TASK / terms(order))
-        run(lambda *task: kernel(*task, *arrays, scratch(size)), tasks)
+        order, shape = int(pairs.orders.max(initial=0)), values.shape[:2]
+        points = (flat(leaves.points), leaves.start, leaves.stop)
+        arrays = (lists(pairs), outer, _expanded(boxes, expansions), points, shape, flat(values))
+        tables = harmonic_tables(capacity(order + 2))
+        kernel = getattr(self._expansions, name)
+        size = self._expansions.work_size(self.k, order, shape)
+        counts = leaves.count[pairs.sources if name == "expand" else pairs.targets]
+        tasks = portions(coefficients_before(pairs, counts), 3 * COEFFICIENTS_PER_TASK)
+        run(lambda *task: kernel(self.k, *task, *arrays, tables, scratch(size)), tasks)
 
     def m2m(self, tree: Tree, multipoles: np.ndarray) -> None:
         child = np.flatnonzero(tree.count[1:]) + 1
-        pairs = Pairs.compress(len(tree), (child - 1) // 2, child, order_of(multipoles))
+        orders = self._family_orders(tree, order_of(multipoles))[child]
+        pairs = Pairs.compress(len(tree), (child - 1) // 2, child, orders)
         translate = self._translator(_M2M, tree, tree, pairs, multipoles, multipoles)
         for depth in reversed(range(tree.depth)):
             translate(2**depth - 1, 2 ** (depth + 1) - 1)
@@ -119,7 +111,8 @@ class FarField:
 
     def l2l(self, tree: Tree, locals_: np.ndarray) -> None:
         child = np.flatnonzero(tree.count[1:]) + 1
-        pairs = Pairs.compress(len(tree), child, (child - 1) // 2, order_of(locals_))
+        orders = self._family_orders(tree, order_of(locals_))[child]
+        pairs = Pairs.compress(len(tree), child, (child - 1) // 2, orders)
         translate = self._translator(_L2L, tree, tree, pairs, locals_, locals_)
         for depth in range(1, tree.depth + 1):
             translate(2**depth - 1, 2 ** (depth + 1) - 1)
@@ -135,27 +128,46 @@ class FarField:
         singles: SingleMultipoles | None = None,
     ) -> Callable[[int, int], None]:
         """A function that translates the pairs of a range of columns."""
-        order = min(order_of(given), order_of(total))
+        order = int(pairs.orders.max(initial=0))
         kernels, length, units = self._translations, 1.0, np.ones(given.shape[1])
         if singles is not None:
             kernels, length, units = self._in_singles, singles.length, singles.units
             given = singles.values
         real = given.dtype.name
-        tables = translation_tables(capacity(order), kind == _M2L, kernels.matrix_width(), real)
+        tables = self._tables(capacity(order), kind == _M2L, kernels.matrix_width(), real)
         boxes = (_expanded(targets, total, length), _expanded(sources, given, length))
         arrays = (lists(pairs), order, *boxes, tables, units)
-        size = kernels.work_size(order)
+        size = kernels.work_size(self.k, order)
         # M2L tasks are longer, as each ends with a part-filled batch of every order.
-        share = COEFFICIENTS_PER_TASK / terms(order) * (2.5 if kind == _M2L else 1 / 8)
+        share = COEFFICIENTS_PER_TASK * (2.5 if kind == _M2L else 1 / 8)
+        before = self._work_before(pairs, order)
 
         def task(first: int, last: int) -> None:
-            kernels.translate(kind, first, last, *arrays, scratch(size, real))
+            kernels.translate(self.k, kind, first, last, *arrays, scratch(size, real))
 
         def translate(first: int, last: int) -> None:
-            tasks = portions(pairs.offsets[first : last + 1] - pairs.offsets[first], share)
+            tasks = portions(before[first : last + 1] - before[first], share)
             run(task, [(first + a, first + b) for a, b in tasks])
 
         return translate
+
+    def _leaf_pairs(self, tree: Tree, order: int) -> Pairs:
+        return leaf_pairs(tree, order)
+
+    def _family_orders(self, tree: Tree, order: int) -> np.ndarray:
+        """The order of the translation between each box and its parent."""
+        return np.full(len(tree), order)
+
+    def _tables(self, order: int, far: bool, width: int, real: str) -> tuple:
+        return translation_tables(order, far, width, real)
+
+    def _work_before(self, pairs: Pairs, highest: int) -> np.ndarray:
+        return pairs.offsets * terms(highest)
+
+
+def coefficients_before(pairs: Pairs, weights: np.ndarray | int) -> np.ndarray:
+    """Those of the pairs before each column, times their weights."""
+    return running_total(weights * (pairs.orders + 1.0) ** 2)[pairs.offsets]
 
 
 def _expanded(boxes: Boxes, expansions: np.ndarray, length: float = 1.0) -> tuple:

@@ -1,5 +1,6 @@
 """The compiled P2P stage."""
 
+from collections.abc import Callable
 from functools import cache
 from itertools import combinations_with_replacement
 
@@ -58,19 +59,27 @@ class NearField:
         arrays = (lists(pairs), job, _table_rows(rows, components), margins)
         tabulated = sets > 1 or components > 4 or (rows > 1 and sources.softening.size > 0)
         size, total = kernels.block_size(shape, tabulated), flat(field)
-        tiles, tasks = self.tiles(targets, sources, pairs, mutual)
 
-        def task(a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
+        def task(tiles: np.ndarray) -> tuple:
             in_singles = NO_SINGLES
             if singles is not None:
                 block = scratch(size, "float32")
                 in_singles = (singles.values, 1 / singles.length, singles.units, block)
-            return kernels.p2p(tiles[a:b].ravel(), *arrays, in_singles, scratch(size), total)
+            return kernels.p2p(tiles, *arrays, in_singles, scratch(size), total)
+
+        self._run_tiles(task, targets, sources, pairs, field)
+
+    def _run_tiles(
+        self, task: Callable, targets: Boxes, sources: Boxes, pairs: Pairs, field: np.ndarray
+    ) -> None:
+        """Call `task` on portions of the tiles, and add the spills that it returns to the field."""
+        mutual, rows = targets is sources, field.shape[0] * field.shape[1]
+        tiles, tasks = self.tiles(targets, sources, pairs, mutual)
 
         def add_spill(spill: tuple[np.ndarray, np.ndarray]) -> None:
-            kernels.add_spill(*spill, sources.start, sources.stop, sets * components, total)
+            self._near_field.add_spill(*spill, sources.start, sources.stop, rows, flat(field))
 
-        run(task, tasks, add_spill if mutual else None)
+        run(task, [(tiles[a:b].ravel(),) for a, b in tasks], add_spill if mutual else None)
 
     def tiles(
         self, targets: Boxes, sources: Boxes, pairs: Pairs, mutual: bool

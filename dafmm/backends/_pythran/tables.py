@@ -23,11 +23,12 @@ def translation_tables(
     """The swap's blocks and their index, then each m's matrix along z and where it begins."""
     weights = m2l_weights(order) if far else shift_weights(order)
     along_z = [weights[m, m:, m:] for m in range(order + 1)]
-    tables = _swap_blocks(order, width), _side_by_side(along_z, width)
+    tables = swap_blocks(order, width), _side_by_side(along_z, width)
     return tuple((matrices.astype(real, copy=False), index) for matrices, index in tables)
 
 
-def _swap_blocks(order: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=8)
+def swap_blocks(order: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """index[n, run] is the run that a block takes to this one, its size, and where it begins."""
     index, blocks = np.zeros((order + 1, 4, 3), np.int64), []
     for n in range(2, order + 1):

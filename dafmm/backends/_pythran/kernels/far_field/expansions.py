@@ -2,6 +2,7 @@
 
 Boxes are (centre, scale, expansions, coefficients per set) and a cloud is (points, start, stop).
 A shape is (sets, rows of strength or of field). With `outer` the points lie outside the boxes.
+The kernel is exp(ikr) / r, and so 1/r if k is zero.
 """
 
 import numpy as np
@@ -19,19 +20,22 @@ from .harmonics import (
     start_chunk,
     weigh,
 )
+from .waves.at_points import RADIAL_SIZE, add_radial, tabulate_radial
 
 
-# pythran export work_size(int, (int, int))
-def work_size(order: int, shape: tuple) -> int:
+# pythran export work_size(complex, int, (int, int))
+def work_size(k: complex, order: int, shape: tuple) -> int:
     sets, rows_per_set = shape
     rows = sets * rows_per_set + 3
-    return harmonics_end(order + 2) + rows * (CHUNK + VECTOR * (order + 3) * (order + 3))
+    per_row: int = 2 * CHUNK + VECTOR * (order + 3) * (order + 3)
+    return harmonics_end(order + 2) + rows * per_row + (RADIAL_SIZE if abs(k) > 0 else 0)
 
 
-# pythran export expand(int, int, (int64[], int32[], int8[]), bool,
+# pythran export expand(complex, int, int, (int64[], int32[], int8[]), bool,
 #     (float64[], float64[], float64[], int), (float64[], int64[], int64[]), (int, int), float64[],
 #     (float64[], (int32[], float64[])), float64[])
 def expand(
+    k: complex,
     first: int,
     last: int,
     pairs: tuple,
@@ -50,45 +54,53 @@ def expand(
     recurrence, derivatives = tables
     sets, rows = shape
     n_points = len(points) // 3
+    waves: bool = abs(k) > 0
     for box in range(first, last):
         for pair in range(offsets[box], offsets[box + 1]):
             leaf, kept = int(partners[pair]), int(orders[pair])
-            order: int = kept + int(outer & (rows > 1))
+            if stop[leaf] == start[leaf]:
+                continue
+            order: int = kept + int((outer | waves) & (rows > 1))
             size: int = (order + 1) * (order + 1)
-            weights: int = harmonics_end(order)
+            given: int = harmonics_end(order)
+            weights: int = given + sets * rows * CHUNK * int(waves)
             sums: int = weights + sets * rows * CHUNK
-            clear(work, sums, sets * rows * size * VECTOR if stop[leaf] > start[leaf] else 0)
+            clear(work, sums, sets * rows * size * VECTOR)
             for at in range(start[leaf], stop[leaf], CHUNK):
                 count: int = min(CHUNK, stop[leaf] - at)
-                width: int = start_chunk(points, at, count, boxes, box, outer, order, work)
-                clear(work, weights, sets * rows * CHUNK)
+                width = start_chunk(points, at, count, boxes, box, outer & (not waves), order, work)
+                if waves:
+                    tabulate_radial(k, scale[box], outer, order, width, work)
+                clear(work, given, sets * rows * CHUNK)
                 for row in range(sets * rows):
-                    add(strengths, row * n_points + at, count, work, weights + row * CHUNK)
+                    add(strengths, row * n_points + at, count, work, given + row * CHUNK)
                 for n in range(order + 1):
                     if n:
                         next_degree(n, order, width, recurrence, work)
+                    if waves:
+                        clear(work, weights, sets * rows * CHUNK)
+                        add_radial(k, n, sets * rows, work, given, weights)
                     for row in range(sets * rows):
                         total: int = sums + (row * size + n * n) * VECTOR
                         lowest: int = middle_of(n, order) - n * CHUNK
                         weigh(work, lowest, 2 * n + 1, weights + row * CHUNK, total)
-            if stop[leaf] == start[leaf]:
-                continue
 
             add_lanes(work, sums, sets * rows * size)
             # A dipole is the derivative of a charge with respect to its position.
-            factor: float = (-1 if outer else 1) / scale[box]
-            for k in range(sets):
-                total = sums + k * rows * size
-                for axis in range(rows - 1):
-                    moments = total + (1 + axis) * size
-                    differentiate(axis, order, not outer, factor, derivatives, work, moments, total)
-                add(work, total, (kept + 1) * (kept + 1), expansions, (box * sets + k) * per_set)
+            series = (order, sets, rows * size, scale[box], outer)
+            for axis in range(rows - 1):
+                moments: int = sums + (1 + axis) * size
+                differentiate(k, axis, not outer, series, derivatives, work, moments, sums)
+            for s in range(sets):
+                total = sums + s * rows * size
+                add(work, total, (kept + 1) * (kept + 1), expansions, (box * sets + s) * per_set)
 
 
-# pythran export evaluate(int, int, (int64[], int32[], int8[]), bool,
+# pythran export evaluate(complex, int, int, (int64[], int32[], int8[]), bool,
 #     (float64[], float64[], float64[], int), (float64[], int64[], int64[]), (int, int), float64[],
 #     (float64[], (int32[], float64[])), float64[])
 def evaluate(
+    k: complex,
     first: int,
     last: int,
     pairs: tuple,
@@ -108,30 +120,37 @@ def evaluate(
     sets, components = shape
     n_points = len(points) // 3
     rows: int = (sets * components + 3) // 4 * 4
+    waves: bool = abs(k) > 0
     for leaf in range(first, last):
         for pair in range(offsets[leaf], offsets[leaf + 1] if stop[leaf] > start[leaf] else 0):
             box, kept = int(partners[pair]), int(orders[pair])
-            order: int = kept + (int(components > 1) + int(components > 4) if outer else 0)
+            order: int = kept + (int(components > 1) + int(components > 4) if outer | waves else 0)
             size: int = (order + 1) * (order + 1)
             sums: int = harmonics_end(order)
-            series: int = sums + rows * CHUNK
-            clear(work, series, rows * size)
-            for k in range(sets):
-                own: int = series + k * components * size
-                add(expansions, (box * sets + k) * per_set, (kept + 1) * (kept + 1), work, own)
-                factor: float = (-1 if outer else 1) / scale[box]
-                derive(components, order, outer, factor, derivatives, work, own)
+            of_degree: int = sums + rows * CHUNK * int(waves)
+            potential: int = of_degree + rows * CHUNK
+            clear(work, potential, rows * size)
+            for s in range(sets):
+                own: int = potential + s * components * size
+                add(expansions, (box * sets + s) * per_set, (kept + 1) * (kept + 1), work, own)
+            series = (order, sets, components * size, scale[box], outer)
+            derive(k, components, series, derivatives, work, potential)
 
             for at in range(start[leaf], stop[leaf], CHUNK):
                 count: int = min(CHUNK, stop[leaf] - at)
-                width: int = start_chunk(points, at, count, boxes, box, outer, order, work)
-                clear(work, sums, rows * CHUNK)
+                width = start_chunk(points, at, count, boxes, box, outer & (not waves), order, work)
+                if waves:
+                    tabulate_radial(k, scale[box], outer, order, width, work)
+                clear(work, sums, potential - sums)
                 for n in range(order + 1):
                     if n:
                         next_degree(n, order, width, recurrence, work)
                     for row in range(0, rows, 4):
-                        coefficients = series + row * size + n * (n + 1)
+                        coefficients = potential + row * size + n * (n + 1)
                         middle: int = middle_of(n, order)
-                        combine(work, middle, n, width, coefficients, size, sums + row * CHUNK)
+                        combine(work, middle, n, width, coefficients, size, of_degree + row * CHUNK)
+                    if waves:
+                        add_radial(k, n, sets * components, work, of_degree, sums)
+                        clear(work, of_degree, rows * CHUNK)
                 for row in range(sets * components):
                     add(work, sums + row * CHUNK, count, field, row * n_points + at)

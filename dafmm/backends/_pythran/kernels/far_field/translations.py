@@ -2,6 +2,7 @@
 
 A tuple of boxes is (centre, scale, expansions, coefficients per set). The tables are the swaps
 and the matrices along z, each as (weights, index); see `tables.py`.
+The kernel is exp(ikr) / r, and so 1/r if k is zero. The build in singles has only that.
 """
 
 import numpy as np
@@ -21,6 +22,7 @@ from .batch import (
 )
 from .rotations import multiply, pack, turn_about_x, unpack
 from .unrolled import LANES, WIDTH, gather, running_sums
+from .waves.along_z import OWN_SIZE, start_matrices, waves_along_z
 
 
 # pythran export matrix_width()
@@ -28,8 +30,13 @@ def matrix_width() -> int:
     return WIDTH
 
 
-# pythran export work_size(int)
-def work_size(order: int) -> int:
+# pythran export work_size(complex, int)
+def work_size(k: complex, order: int) -> int:
+    """Waves have a second copy for the imaginary parts, and then rows of their own."""
+    return 2 * real_size(order) + OWN_SIZE if abs(k) > 0 else real_size(order)
+
+
+def real_size(order: int) -> int:
     return spare_rows(order) + LANES * size_in_rows(order)
 
 
@@ -37,10 +44,11 @@ def spare_rows(order: int) -> int:
     return middle_column(order) + (order + 1) * COLUMN
 
 
-# pythran export translate(int, int, int, (int64[], int32[], int8[]), int,
+# pythran export translate(complex, int, int, int, (int64[], int32[], int8[]), int,
 #     (float64[], float64[], float64[], int), (float64[], float64[], Real[], int),
 #     ((Real[], int64[]), (Real[], int64[])), float64[], Real[])
 def translate(
+    k: complex,
     kind: int,
     first: int,
     last: int,
@@ -56,35 +64,52 @@ def translate(
 
     `units` has a factor on the results of each set.
     """
-    job = (kind, units, targets, sources, tables, work, highest)
+    job = (k, kind, units, targets, sources, tables, work, highest)
     in_batches(translate_batch, job, pairs, first, last, highest)
 
 
 def translate_batch(batch: tuple, job: tuple) -> None:
     order, boxes, first, _ = batch
-    kind, units, targets, sources, tables, work, highest = job
-    at: int = middle_column(highest)
-    sets: int = len(units)
-    _, _, totals, per_total = targets
-    _, _, given, per_given = sources
-    swaps, (weights, matrix_of) = tables
+    k, kind, units, targets, sources, tables, work, highest = job
+    _, target_scale, totals, per_total = targets
+    _, source_scale, given, per_given = sources
+    swaps, matrices = tables
+    at, sets, count = middle_column(highest), len(units), min(size_in_rows(order), per_given)
+    waves: bool = (work.itemsize == 8) & ((k.real != 0) | (k.imag != 0))
+    # A real part and its imaginary one go along z together.
+    parts: int = 2 if waves & (k.real != 0) else 1
+    imaginary: int = (parts - 1) * real_size(highest)
     measure(kind, batch, targets, sources, work)
-    for k in range(sets):
-        count: int = min(size_in_rows(order), per_given)
-        gather(work, PACKED, count, given, boxes, first + LANES, sets * per_given, k * per_given)
-        unpack(work, at, order)
-        turn_about_x(work, at, order, ABOUT_X, swaps)
-        for m in range(-order, order + 1):
-            low: int = abs(m)
-            rows: int = at + m * COLUMN + low * LANES
-            if kind == M2L:
-                multiply(work, rows - COLUMN, rows, order + 1 - low, weights, matrix_of[low])
-            else:
-                shift(work, rows - COLUMN, rows, order + 1 - low, kind, weights, matrix_of[low])
-        turn_about_x(work, at - COLUMN, order, BACK_ABOUT_X, swaps)
-        pack(work, at - COLUMN, order)
-        layout = (sets * per_total, k * per_total, per_total)
-        deliver(batch, units[k], totals, layout, work, spare_rows(highest))
+    if waves:
+        start_matrices(k, kind, batch, target_scale, source_scale, work)
+    for whole in range(sets // parts):
+        for part in range(parts):
+            offset: int = (whole + part * sets // 2) * per_given
+            gather(work, PACKED, count, given, boxes, first + LANES, sets * per_given, offset)
+            unpack(work, at + part * imaginary, order)
+            turn_about_x(work, at + part * imaginary, order, ABOUT_X, swaps)
+        if waves:
+            waves_along_z(kind, order, at, imaginary, matrices, work)
+        else:
+            along_z(kind, order, at, matrices, work)
+        for part in range(parts):
+            moved: int = at + part * imaginary if waves else at - COLUMN
+            turn_about_x(work, moved, order, BACK_ABOUT_X, swaps)
+            pack(work, moved, order)
+            layout = (sets * per_total, (whole + part * sets // 2) * per_total, per_total)
+            deliver(batch, units[whole], totals, layout, work, spare_rows(highest))
+
+
+def along_z(kind: int, order: int, at: int, matrices: tuple, work: np.ndarray) -> None:
+    """That of 1/r, whose matrices are the same for all pairs."""
+    weights, matrix_of = matrices
+    for m in range(-order, order + 1):
+        low: int = abs(m)
+        rows: int = at + m * COLUMN + low * LANES
+        if kind == M2L:
+            multiply(work, rows - COLUMN, rows, order + 1 - low, weights, matrix_of[low])
+        else:
+            shift(work, rows - COLUMN, rows, order + 1 - low, kind, weights, matrix_of[low])
 
 
 def size_in_rows(order: int) -> int:

@@ -23,5 +23,3 @@ def gather(
 def running_sums(
     work: np.ndarray, at: int, size: int, boxes: np.ndarray, first: int, to: int
 ) -> None: ...
-
-scatter = gather

@@ -7,7 +7,7 @@ the flags (mutual, gradient).
 
 import numpy as np
 
-from ..near_field.block import BLOCK, STRENGTHS
+from ..block import BLOCK, STRENGTHS
 from .kernel_rows import FIRST, IMAGINARY, SECOND, THIRD
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..near_field.block import BLOCK, STRENGTHS
-from ..near_field.tiles import sum_tiles
+from ..block import BLOCK, STRENGTHS
+from ..tiles import sum_tiles
 from .kernel_rows import IMAGINARY, INVERSE, KERNEL_ROWS, look_ahead, tabulate, tabulate_higher
 from .weighing import weigh_charges, weigh_complex_charges, weigh_dipoles, weigh_hessian
 
@@ -14,23 +14,19 @@ def block_size(shape: tuple) -> int:
     return BLOCK * (STRENGTHS + sets * (rows + components) + KERNEL_ROWS)
 
 
-# pythran export p2p(((float, float), float64[]), int64[], (int64[], int32[], int8[]), bool,
-#     (float64[], float64[], int64[], int64[]), (float64[], float64[], int64[], int64[]),
-#     (int, int, int), float64[], float64[], float64[])
+# pythran export p2p(int64[], (int64[], int32[], int8[]),
+#     ((float64[], float64[], int64[], int64[]), (float64[], float64[], int64[], int64[]),
+#      float64[], (int, int, int), bool),
+#     (complex, float64[]), float64[], float64[])
 def p2p(
-    constants: tuple,
     tiles: np.ndarray,
     pairs: tuple,
-    mutual: bool,
-    targets: tuple,
-    sources: tuple,
-    shape: tuple,
-    strengths: np.ndarray,
+    job: tuple,
+    constants: tuple,
     block: np.ndarray,
     field: np.ndarray,
 ) -> tuple:
     """Sum at tiles, given k and the table of decays. Returns the spill and its boxes."""
-    job = (targets, sources, strengths, shape, mutual)
     return sum_tiles(meet, constants, job, tiles, pairs, block, field)
 
 
@@ -44,7 +40,7 @@ def meet(
     n: int = len(points) // 3
     reactions: int = (STRENGTHS + sets * rows) * BLOCK
     kernel: int = reactions + sets * components * BLOCK
-    parts: int = 2 if k[0] != 0 else 1
+    parts: int = 2 if k.real != 0 else 1
     higher: bool = (rows > 1) | (components > 4)
     ahead = (points[first], points[n + first], points[2 * n + first])
     for j in range(size):

@@ -9,13 +9,13 @@ import numpy as np
 DEGREES = 256
 
 
-def bessel(k: tuple, lengths: int, width: int, order: int, work: np.ndarray, table: int) -> None:
+def bessel(k: complex, lengths: int, width: int, order: int, work: np.ndarray, table: int) -> None:
     """J[0..order](k * length)."""
-    k_re, k_im = k
+    k_re, k_im = k.real, k.imag
     longest: float = 0.0
     for i in range(width):
         longest = max(longest, work[lengths + i])
-    size: float = longest * np.sqrt(k_re * k_re + k_im * k_im)
+    size: float = longest * abs(k)
     top: int = min(max(order, int(size)) + int(8 * np.cbrt(size)) + 5, DEGREES - 2)
     for n in range(top, top + 2):
         for i in range(width):
@@ -36,7 +36,7 @@ def bessel(k: tuple, lengths: int, width: int, order: int, work: np.ndarray, tab
 
     norm: int = table + 2 * (top + 1) * width
     for i in range(width):
-        z: complex = complex(k_re, k_im) * work[lengths + i]
+        z: complex = k * work[lengths + i]
         zeroth: complex = complex(work[table + i], work[table + width + i])
         first: complex = complex(work[table + 2 * width + i], work[table + 3 * width + i])
         factor: complex = np.exp(-1j * z) / ((1.0 - 1j * z) * zeroth - z * z * first / 3.0)
@@ -46,10 +46,10 @@ def bessel(k: tuple, lengths: int, width: int, order: int, work: np.ndarray, tab
 
 
 def hankel(
-    k: tuple, units: int, lengths: int, width: int, order: int, work: np.ndarray, table: int
+    k: complex, units: int, lengths: int, width: int, order: int, work: np.ndarray, table: int
 ) -> None:
     """(unit / length)**n * H[n](k * length) / length, for n up to `order`."""
-    k_re, k_im = k
+    k_re, k_im = k.real, k.imag
     for i in range(width):
         size: float = np.exp(-k_im * work[lengths + i]) if k_im > 0 else 1.0
         work[table + i] = size * np.cos(k_re * work[lengths + i]) if k_re != 0 else size

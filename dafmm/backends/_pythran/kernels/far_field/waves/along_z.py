@@ -1,24 +1,28 @@
 """A batch of waves translated along z, as in `backends/_waves/along_z.py`.
 
 The columns of each matrix are made one by one and used at once. A column has a complex row for each
-degree. The places below count from `own`, where this file's part of `work` begins.
+degree. The places below count from `own`, where this file's part of `work`, the last, begins.
 """
 
 import numpy as np
 
-from ..far_field.batch import COLUMN, M2L, M2M
-from ..far_field.unrolled import LANES
-from ..vector_loops import clear
-from .radial import DEGREES, multiply
+from ...vector_loops import clear
+from ..batch import COLUMN, M2L, M2M, SCALE_IN, SCALE_OUT, SPARE, next_power
+from ..unrolled import LANES
+from .radial import DEGREES, bessel, hankel, multiply
+
+# Where `measure` leaves each lane's distance, and for M2M and L2L that over the parent's scale.
+DISTANCES = SPARE + 3 * LANES
+SHIFTS = SPARE + 2 * LANES
 
 ROW = 2 * LANES
 # The odd row spreads the tables over the cache's sets.
 TABLE = (DEGREES + 13) * ROW
 
-# The square of k times the unit of length, and then rows for the caller.
+# The square of k times the unit of length, a running product, and that unit.
 K2 = 0
 PRODUCT = ROW
-FREE = 2 * ROW
+UNITS = 2 * ROW
 # The first column of m = 0; two of later m; two later columns; and a column's mirror image.
 FIRST = 4 * ROW
 LATER_M = FIRST + TABLE
@@ -29,12 +33,49 @@ SUMS = MIRROR + TABLE
 OWN_SIZE = SUMS + 2 * TABLE
 
 
-def translate_along_z(
-    kind: int, order: int, places: tuple, weights: tuple, work: np.ndarray
+def start_matrices(
+    k: complex,
+    kind: int,
+    batch: tuple,
+    target_scale: np.ndarray,
+    source_scale: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    """In place. `places` are (own, the real parts' m = 0, the way to the imaginary parts or 0)."""
-    own, at, imaginary = places
-    table, per_step = weights
+    """Choose each lane's unit of length, and make the first column of its first matrix."""
+    order, boxes, first, used = batch
+    own: int = len(work) - OWN_SIZE
+    for lane in range(LANES):
+        target: float = target_scale[boxes[first + lane]]
+        source: float = source_scale[boxes[first + LANES + lane]]
+        unit: float = max(source, target) if kind == M2L else target if kind == M2M else source
+        square: complex = (k * unit) * (k * unit)
+        work[own + UNITS + lane] = unit
+        work[own + K2 + lane], work[own + K2 + LANES + lane] = square.real, square.imag
+        if kind == M2L:
+            work[SPARE + lane] = source / unit
+            work[SPARE + LANES + lane] = -target / unit
+            work[SCALE_OUT + lane] = float(lane < used)
+    if kind == M2L:
+        for n in range(1, order + 1):
+            next_power(work, SCALE_IN, SPARE, n)
+            next_power(work, SCALE_OUT, SPARE + LANES, n)
+        hankel(k, own + UNITS, DISTANCES, LANES, 2 * order, work, own + FIRST)
+        return
+    bessel(k, DISTANCES, LANES, 2 * order, work, own + FIRST)
+    for lane in range(LANES):
+        power: float = 1.0
+        for n in range(2 * order + 1):
+            work[own + FIRST + n * ROW + lane] *= power
+            work[own + FIRST + n * ROW + LANES + lane] *= power
+            power *= work[SHIFTS + lane]
+
+
+def waves_along_z(
+    kind: int, order: int, at: int, imaginary: int, weights: tuple, work: np.ndarray
+) -> None:
+    """In place. `imaginary` is the way from the real parts to the imaginary ones, or 0."""
+    own: int = len(work) - OWN_SIZE
+    table, step_of = weights
     setting = (own, kind == M2L, imaginary > 0, order)
     first: int = own + FIRST
     for m in range(order + 1):
@@ -64,12 +105,12 @@ def translate_along_z(
                 of_older: float = root / (4 * n * n - 1)
                 root = np.sqrt(float((n + 1) * (n + 1) - m * m))
                 columns = (new, column, older)
-                step(work, setting, columns, n + 1, table, 2 * m * per_step, of_older, 1 / root)
+                step(work, setting, columns, n + 1, table, step_of[2 * m], of_older, 1 / root)
                 older = column
                 column = new
         later: int = own + LATER_M + (m & 1) * TABLE
         columns = (later, first, first)
-        step(work, setting, columns, m + 1, table, (2 * m + 1) * per_step, 0.0, 1.0)
+        step(work, setting, columns, m + 1, table, step_of[2 * m + 1], 0.0, 1.0)
         first = later
 
 

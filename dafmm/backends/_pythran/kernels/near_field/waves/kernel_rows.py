@@ -6,7 +6,7 @@ Library functions do not vectorise, so the exponential, sine and cosine are poly
 
 import numpy as np
 
-from ..near_field.block import BLOCK, TINY
+from ..block import BLOCK, TINY
 
 # These count from the start of the kernel's rows.
 FIRST = BLOCK
@@ -47,10 +47,10 @@ def look_ahead(target: tuple, block: np.ndarray, j: int, rows: int) -> None:
 
 
 def tabulate(
-    k: tuple, decays: np.ndarray, next_target: tuple, block: np.ndarray, size: int, rows: int
+    k: complex, decays: np.ndarray, next_target: tuple, block: np.ndarray, size: int, rows: int
 ) -> None:
     """g and D g of the target that was last looked ahead to. decays[i] is exp(-2i), or last 0."""
-    k_re, k_im = k
+    k_re, k_im = k.real, k.imag
     oscillates, fades = k_re != 0, k_im != 0
     turns_per_length: float = k_re / (2 * np.pi)
     all_steps: float = 0.0
@@ -101,9 +101,9 @@ def take_steps(
             block[at + FIRST + j] *= block[rows + STEPS + j]
 
 
-def tabulate_higher(k: tuple, block: np.ndarray, size: int, rows: int) -> None:
+def tabulate_higher(k: complex, block: np.ndarray, size: int, rows: int) -> None:
     """The other two, by r^2 D^(n+1) g = -(2n + 1) D^n g - k^2 D^(n-1) g."""
-    k_re, k_im = k
+    k_re, k_im = k.real, k.imag
     c_re: float = (k_re - k_im) * (k_re + k_im)
     c_im: float = 2 * k_re * k_im
     # omp simd
