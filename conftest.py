@@ -27,6 +27,16 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: runs only with --hypothesis-profile long")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("hypothesis_profile") != "long":
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
 def pytest_generate_tests(metafunc):
     backends = metafunc.config.getoption("backend") or BUILT_IN_BACKENDS
     if "backend" in metafunc.fixturenames and not _sets_its_own(metafunc, "backend"):
