@@ -35,7 +35,7 @@ def scale_excluded(
 
 def _as_boxes(pairs: ExcludedPairs) -> Boxes:
     """Each pair alone in a box, about the origin."""
-    half, start = pairs.offsets.T / 2, 2 * np.arange(len(pairs.weights))
+    half, start = pairs.offsets.T.copy() / 2, 2 * np.arange(len(pairs.weights))
     radius = np.sqrt(np.einsum("pi,pi->p", half, half))
     return Boxes(
         lower=-np.abs(half),

@@ -69,8 +69,8 @@ def test_all_features_match_the_ewald_sum(backend, cell, separate, scheme):
 @cells
 def test_clusters_meet_their_images_point_by_point(cell):
     """Leaves of very unlike sizes, so that M2P and P2L are mirrored too."""
-    points = 0.05 * dafmm.distributions.plummer(250)
-    result = dafmm.solve(points, 1.0, period=cell, tol=1e-3, leaf_size=8)
+    points = 0.05 * dafmm.distributions.plummer(500)
+    result = dafmm.solve(points, 1.0, period=cell, tol=1e-3, leaf_size=32)
     assert {"m2p", "p2l"} <= set(result.stats.seconds)
     assert_meets(result, dafmm.direct(points, 1.0, period=cell), 1e-3)
 
