@@ -21,7 +21,9 @@ def output_of(ranks, *arguments):
     return job.stdout
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 8])
+@pytest.mark.parametrize(
+    "ranks", [2, 4, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 3, 8))]
+)
 def test_solves_and_plans(ranks, pytestconfig):
     backends = pytestconfig.getoption("backend") or BUILT_IN_BACKENDS
     assert output_of(ranks, RANK_PROGRAMS / "solve.py", *backends).count("passed") == 18

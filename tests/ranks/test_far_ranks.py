@@ -79,6 +79,41 @@ def test_an_evaluation_makes_few_collectives(problem):
     simulate(5, program)
 
 
+@pytest.mark.parametrize("beside", [0, 40], ids=["far", "in a halo"])
+@pytest.mark.parametrize("size", [0, 1e-20])
+def test_boxes_too_small_for_singles_meet_other_ranks_in_doubles(beside, size):
+    speck = np.vstack([size * cube(40), cube(beside) + np.array([8, 0, 0])])
+    sources = cube(40) + np.array([9, 0, 0])
+
+    def program(comm):
+        given = {"comm": comm, "precision": "mixed", "order": 8, "leaf_size": 5}
+        return dafmm.solve(sources[: 40 * comm.rank], 1.0, speck[80 * comm.rank :], **given)
+
+    found, expected = simulate(2, program)[0], dafmm.direct(sources, 1.0, speck)
+    assert relative_error(found.gradient[:40], expected.gradient[:40]) < 1e-5
+
+
+def test_the_check_sees_the_errors_of_far_ranks():
+    """Each rank sums its own points directly, and one charge's field is all that matters."""
+    points = [cube(1500, rank) + np.array([3 * rank, 0, 0]) for rank in range(3)]
+    charges = [np.zeros(1500), np.zeros(1500), np.arange(1500) == 0]
+
+    def program(comm):
+        at = points[comm.rank][: 1500 * (comm.rank < 2)]
+        given = {"comm": comm, "order": 2, "levels": 0, "theta": 0.6}
+        result = dafmm.solve(points[comm.rank], 1.0 * charges[comm.rank], at, **given)
+        assert not partners(comm)
+        return result
+
+    results, expected = (
+        simulate(3, program),
+        dafmm.direct(points[2][:1], 1.0, np.vstack(points[:2])),
+    )
+    error = relative_error(joined(results, "gradient"), expected.gradient)
+    assert error > 1e-3
+    assert results[0].stats.error_estimate == pytest.approx(error, rel=0.5)
+
+
 def test_a_peer_that_is_near_in_one_direction_only(backend):
     """Rank 0's targets lie at rank 1's sources, and all else is far apart."""
     sources, targets = [cube(30), cube(30) + 10], [cube(20, 1) + 10, cube(20, 1) - 10]

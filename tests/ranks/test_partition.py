@@ -10,7 +10,9 @@ from dafmm.mpi import partition
 from tests.launch import RANK_PROGRAMS, ROOT, run_ranks
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 8])
+@pytest.mark.parametrize(
+    "ranks", [1, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 8))]
+)
 def test_partition(ranks):
     # With `-m mpi4py`, an assertion that fails on one rank ends them all.
     job = run_ranks(ranks, "-m", "mpi4py", RANK_PROGRAMS / "partition.py", timeout=300)

@@ -139,7 +139,7 @@ def test_the_simulation_catches_a_broken_protocol(sent, awaited, complaint):
         (1, 28_072, 114_624),
         (2, 275_080, 1_636_152),
         (3, 989_800, 6_542_012),
-        (4, 2_421_064, 16_820_208),
+        pytest.param(4, 2_421_064, 16_820_208, marks=pytest.mark.long),
     ],
 )
 def test_the_papers_table_of_connectivity(side, near_pairs, far_pairs):

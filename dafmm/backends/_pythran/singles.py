@@ -102,10 +102,10 @@ def single_multipoles(
     if order_of(multipoles) > HIGHEST_ORDER or not _moderate(length, largest):
         return None
     # A multipole whose square has underflowed is faint too, unless it is zero.
-    faint = (sizes <= FAINT * largest) & (sources.count > 0)[:, None]
+    faint = (sizes <= FAINT * largest) & _in_use(sources)[:, None]
     faint[faint] = multipoles[faint].any(axis=1)
     small_targets, small_sources = (
-        (boxes.scale < SMALLEST_BOX * length) & (boxes.count > 0) for boxes in (targets, sources)
+        (boxes.scale < SMALLEST_BOX * length) & _in_use(boxes) for boxes in (targets, sources)
     )
     unit = _power_of_two(largest) / HEADROOM
     boxes, sets, size = multipoles.shape
@@ -115,6 +115,11 @@ def single_multipoles(
         np.multiply(multipoles, 1 / unit[:, None], out=values[..., :size], casting="same_kind")
     unfit_sources = small_sources | faint.any(axis=1)
     return SingleMultipoles(values, length, unit / length, small_targets, unfit_sources)
+
+
+def _in_use(boxes: Boxes) -> np.ndarray:
+    """A tree's empty boxes are in no pair. Loose boxes are, even if their points are elsewhere."""
+    return boxes.count > 0 if isinstance(boxes, Tree) else np.ones(len(boxes), bool)
 
 
 def _scene(targets: Boxes, sources: Boxes) -> float:

@@ -14,6 +14,7 @@ import dafmm
 from dafmm import distributions
 from dafmm._ranks import mpi_network
 from spec_tests.oracles import exact
+from tests.clock import stages_cost
 from tests.ranks.halo_checks import (
     check_each_source_counts_once,
     check_transposes,
@@ -175,6 +176,7 @@ def ranks_tune_together():
     points = distributions.cube(1500) + np.array([comm.rank, 0, 0])
     points = points[: 0 if comm.rank == 1 < LAST else 1500 // (1 + comm.rank)]
     plan = dafmm.Plan(points, comm=comm, autotune=True, tol=TOL, theta=0.3, eta=0.5, levels=3)
+    plan.calibrate(1.0)
     before = plan.evaluate(1.0).stats
     for _ in range(2):
         plan.move(points)
@@ -351,6 +353,7 @@ CHECKS = [
 
 warnings.simplefilter("error")
 for check in CHECKS:
-    check()
+    with stages_cost():
+        check()
     if comm.rank == 0:
         print("passed", check.__name__, flush=True)
