@@ -2,7 +2,10 @@
 
 import argparse
 import platform
+import subprocess
+import sys
 from importlib import metadata
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -10,9 +13,20 @@ import dafmm
 from dafmm import _files, backends
 
 from .console import Status, print_fields, print_json
-from .ranks import import_mpi
+from .ranks import why_no_mpi
 
 EXTRAS = {"plot": "matplotlib", **_files.EXTRAS}
+# MPI is not started, because on a cluster's login node that can abort. And it is loaded in another
+# process, because libraries such as ASE call an MPI that they find loaded, started or not.
+_ASK_MPI = """
+import sys, mpi4py
+mpi4py.rc.initialize = False
+try:
+    from mpi4py import MPI
+except Exception as error:
+    sys.exit(str(error))
+print(MPI.Get_library_version())
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,15 +60,13 @@ def _records(statuses: dict[str, tuple[bool, str]]) -> dict[str, dict[str, bool 
 
 
 def _mpi_status() -> tuple[bool, str]:
-    try:
-        # Not started, because on a cluster's login node that can abort the process.
-        library = import_mpi(start=False).Get_library_version()
-    except ImportError as error:
-        return False, str(error)
-    import mpi4py
-
-    first_line = library.strip("\0").splitlines()[0].partition(",")[0]
-    return True, f"mpi4py {mpi4py.__version__}, {' '.join(first_line.split())}"
+    if not find_spec("mpi4py"):
+        return False, why_no_mpi("")
+    answer = subprocess.run([sys.executable, "-c", _ASK_MPI], capture_output=True, text=True)
+    if answer.returncode:
+        return False, why_no_mpi(answer.stderr.strip())
+    library = answer.stdout.strip("\0").partition("\n")[0].partition(",")[0]
+    return True, f"mpi4py {metadata.version('mpi4py')}, {' '.join(library.split())}"
 
 
 def _extra_status(extra: str) -> tuple[bool, str]:

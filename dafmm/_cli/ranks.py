@@ -2,13 +2,13 @@
 
 import math
 import signal
-import sys
 import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,22 +27,11 @@ Arrays = Mapping[str, np.ndarray]
 PATIENCE_SECONDS = 3  # for the other ranks to meet the same error
 
 
-def import_mpi(start: bool = True) -> Any:
-    try:
-        import mpi4py
-
-        if not start and "mpi4py.MPI" not in sys.modules:
-            mpi4py.rc.initialize = False
-        from mpi4py import MPI
-    except (ImportError, RuntimeError, OSError) as error:
-        if isinstance(error, ModuleNotFoundError) and error.name == "mpi4py":
-            cause = "mpi4py is not installed; install dafmm's 'mpi' extra"
-        else:
-            cause = f"mpi4py does not load ({str(error).partition(chr(10))[0]})"
-        raise ImportError(
-            f"{cause}; where the system has no MPI library, 'pip install mpich' brings one"
-        ) from None
-    return MPI
+def why_no_mpi(error: str) -> str:
+    cause = "mpi4py is not installed; install dafmm's 'mpi' extra"
+    if find_spec("mpi4py"):
+        cause = f"mpi4py does not load ({error.partition(chr(10))[0]})"
+    return f"{cause}; where the system has no MPI library, 'pip install mpich' brings one"
 
 
 class OneProcess:
@@ -73,10 +62,13 @@ class OneProcess:
 
 class Ranks(OneProcess):
     def __init__(self) -> None:
-        mpi = import_mpi()
-        if not mpi.Is_initialized():
-            mpi.Init()
-        self.comm = mpi.COMM_WORLD
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError, OSError) as error:
+            raise ImportError(why_no_mpi(str(error))) from None
+        if not MPI.Is_initialized():
+            MPI.Init()
+        self.comm = MPI.COMM_WORLD
         self.size, self.is_root = self.comm.size, self.comm.rank == 0
 
     def on_root(self, work: Callable[[], T]) -> T | None:

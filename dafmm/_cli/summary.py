@@ -118,7 +118,9 @@ def solve_fields(
     fields |= input_fields(problem)
     ranks = f" on {record['ranks']} ranks" if record["ranks"] > 1 else ""
     fields["backend"] = record["backend"] + ranks
-    fields["method"] = str(record["parameters"]) if expanded else "direct sum"
+    method = str(record["parameters"]) if expanded else "direct sum"
+    precision = f", {record['parameters'].precision} precision"
+    fields["method"] = method.removesuffix(precision) + precision
     fields["time"] = f"{record['seconds']:.3f} s"
     fields["error"] = f"{record['error_estimate']:.1e} (relative, measured against a direct sum)"
     if totals.energy is not None:

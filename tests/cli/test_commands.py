@@ -104,12 +104,18 @@ def test_info_and_mpi_explain_a_missing_mpi4py(run, monkeypatch):
     assert "'mpi' extra" in err
 
 
-def test_info_explains_a_missing_mpi_library(tmp_path):
+def test_info_explains_a_missing_mpi_library(run, monkeypatch):
     pytest.importorskip("mpi4py")
-    environment = {**os.environ, "MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
-    done = subprocess.run([*COMMAND, "info"], env=environment, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert re.search("mpi +missing: mpi4py does not load", done.stdout)
+    monkeypatch.setenv("MPI4PY_LIBMPI", "./libmpi.so")
+    status, out, err = run("info")
+    assert (status, err) == (0, "")
+    assert re.search(r"mpi +missing: mpi4py does not load \(cannot load MPI library", out)
+
+
+def test_info_leaves_no_mpi_loaded_for_other_libraries_to_call(run, monkeypatch):
+    monkeypatch.delitem(sys.modules, "mpi4py.MPI", raising=False)
+    assert run("info")[0] == 0
+    assert "mpi4py.MPI" not in sys.modules
 
 
 @pytest.mark.parametrize(
@@ -128,6 +134,7 @@ def test_info_explains_a_missing_mpi_library(tmp_path):
         ("solve in.txt --order 1e6", "order"),
         ("solve in.txt --threads 0", "threads"),
         ("solve in.txt --scheme loose", "scheme"),
+        ("solve in.txt --precision single", "precision must be 'double', 'mixed'"),
         ("solve in.txt --backend fortran", "fortran"),
         ("solve in.txt --period 1,2", "one length or three"),
         ("solve in.txt --period -1", "period"),

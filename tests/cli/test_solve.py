@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 
 import numpy as np
@@ -152,6 +153,14 @@ def test_flags_choose_the_method(solve):
     parameters = solve("in.txt", *flags.split())["parameters"]
     expected = {"scheme": "classic", "theta": 0.4, "eta": 0.25, "leaf_size": 10, "order": 5}
     assert {name: parameters[name] for name in expected} == expected
+
+
+@pytest.mark.parametrize("precision", ["double", "mixed"])
+def test_the_precision_that_ran_is_reported(solve, capsys, precision):
+    flags = f"in.txt --tol 1e-3 --leaf-size 16 --backend pythran --precision {precision}".split()
+    assert solve(*flags)["parameters"]["precision"] == precision
+    assert main(["solve", *flags]) == 0
+    assert re.findall(r"\w+(?= precision)", capsys.readouterr().out) == [precision]
 
 
 def test_the_summary_is_short_and_names_what_was_written(capsys):

@@ -10,26 +10,32 @@ import pytest
 from dafmm._cli import main
 
 STORED = Path(__file__).parent
-READING = "--targets --columns --target-columns --charge --decimal-comma --period --frame"
+READING = (
+    "--targets --columns --target-columns --charge --decimal-comma --period --frame --topology"
+)
+KERNEL = "--screening --wavenumber"
 SOLVING = (
     "-o --plot --no-gradient --hessian --error-bound --mpi --tol --backend --threads --scheme "
-    "--theta --eta --levels --leaf-size --order --progress --no-progress --json"
+    "--theta --eta --levels --leaf-size --order --progress --no-progress --json "
+    "--virial --precision"
 )
 FLAGS = {
-    "solve": f"{READING} --softening --screening {SOLVING}",
-    "demo": f"-n --seed {SOLVING}",
-    "check": f"{READING} --result-columns --tol --json",
+    "solve": f"{READING} --softening {KERNEL} {SOLVING}",
+    "demo": f"-n --seed {KERNEL} {SOLVING}",
+    "check": f"{READING} {KERNEL} --result-columns --tol --json",
     "info": "--json",
 }
 SUMMARY = (
     "sources targets backend ranks seconds error_estimate energy dipole_energy parameters "
-    "stage_seconds"
+    "stage_seconds virial"
 )
+INPUT = "format columns length_unit target_format target_columns period wavenumber screening"
+VERDICT = "ok sources targets tol potential_error gradient_error diagnosis"
 KEYS = {
-    "solve two.txt": SUMMARY,
-    "demo -n 50": SUMMARY,
-    "check two.txt stored.csv": "ok sources targets tol potential_error gradient_error diagnosis",
-    "info": "version python numpy backends mpi plot snapshots",
+    "solve two.txt": f"{SUMMARY} {INPUT}",
+    "demo -n 50": f"{SUMMARY} {INPUT}",
+    "check two.txt stored.csv": f"{VERDICT} {INPUT}",
+    "info": "version python numpy backends mpi plot snapshots molecules ase meshes",
 }
 
 
@@ -53,9 +59,8 @@ def test_json_keys(command, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert set(KEYS[command].split()) <= set(printed)
     if "parameters" in printed:
-        assert {"scheme", "theta", "eta", "leaf_size", "order", "lean"} <= set(
-            printed["parameters"]
-        )
+        parameters = "scheme theta eta leaf_size order lean precision"
+        assert set(parameters.split()) <= set(printed["parameters"])
 
 
 def test_results_have_the_columns_and_arrays_of_format_1():
@@ -68,6 +73,18 @@ def test_results_have_the_columns_and_arrays_of_format_1():
     with np.load("stored.npz") as old, np.load("new.npz") as new:
         for name in old:
             np.testing.assert_allclose(new[name], old[name], rtol=1e-13, strict=True)
+
+
+def test_a_complex_result_has_two_columns_for_each_of_format_1():
+    assert main(["solve", "two.txt", "--wavenumber", "1", "-o", "new.csv"]) == 0
+    assert (
+        Path("new.csv")
+        .read_text()
+        .startswith(
+            "x,y,z,potential_re,potential_im,gradient_x_re,gradient_x_im,"
+            "gradient_y_re,gradient_y_im,gradient_z_re,gradient_z_im"
+        )
+    )
 
 
 @pytest.mark.parametrize("name", ["stored.csv", "stored.npz"])
