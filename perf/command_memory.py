@@ -16,7 +16,11 @@ from measuring import print_table, problem
 
 from dafmm._cli import main as command
 
-OUTPUTS = ["-o out.npz", "-o out.csv --plot out.png", "-o -"]
+OUTPUTS = [
+    "-o out.npz --hessian --error-bound",
+    "-o out.csv",
+    "-o - --no-gradient --plot out.png",
+]
 
 
 def as_a_rank(arguments: list[str]) -> None:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 import dafmm
-from dafmm._files import ColumnChoice, FileError, Results, read_results
+from dafmm._files import ColumnChoice, FileError, Results, read_results, warn
 
 from . import options
-from .console import Status, complain, print_fields, print_json
+from .console import Status, print_fields, print_json
 from .input_options import FORMATS, add_input_options
 from .ranks import OneProcess
 from .reading import read_problem
@@ -91,10 +91,8 @@ def _check_rows_match(arguments: argparse.Namespace, results: Results, points: n
 
     if results.points is not None:
         if not are_the_points(results.points):
-            complain(
-                f"warning: {arguments.results}: its x, y and z are not those of {points_file}, "
-                f"row for row{hint}"
-            )
+            cause = f"its x, y and z are not those of {points_file}, row for row"
+            warn(arguments.results, cause + hint)
     elif results.gradient is not None and are_the_points(
         np.column_stack([results.potential, results.gradient[:, :2]])
     ):

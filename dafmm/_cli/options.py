@@ -60,7 +60,7 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method (chosen for the data unless given)")
     add = group.add_argument
     add("--tol", type=number, metavar="T", help="relative error, 1e-1 to 1e-15 (default: 1e-6)")
-    add("--precision", metavar="NAME", help="double, or mixed: singles wherever tol is still kept")
+    add("--precision", metavar="NAME", help="double, or mixed: singles where they keep tol")
     add("--backend", metavar="NAME", help="auto, numpy, pythran or a plug-in (default: auto)")
     add("--threads", type=count, metavar="N", help="default: the available cores; 1 under MPI")
     add("--scheme", metavar="NAME", help="tight or classic (default: tight)")

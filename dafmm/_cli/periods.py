@@ -1,11 +1,10 @@
 """`--period`, and the cell that a file records. That is applied only when asked for."""
 
 import argparse
-import warnings
 
 import numpy as np
 
-from dafmm._files import FileError, FileWarning, Reading
+from dafmm._files import FileError, Reading, warn
 
 from .options import number
 from .problem import Period
@@ -38,14 +37,14 @@ def choose_period(asked: Period | str | None, path: str, reading: Reading) -> Pe
             cause = "records no periodic cell; give its sides, as in --period 20,20,30"
             raise FileError(path, cause)
         if caveat:
-            _warn(f"{path}: its cell is applied, but {caveat}")
+            warn(path, f"its cell is applied, but {caveat}")
         return np.diag(cell).tolist() if _is_box(cell) else cell.tolist()
     if cell is not None:
-        recorded = f"{path}: it records a periodic cell, {describe_period(cell.tolist())}"
+        recorded = f"it records a periodic cell, {describe_period(cell.tolist())}"
         if asked is None:
-            _warn(f"{recorded}, which is not applied; --period file applies it")
+            warn(path, f"{recorded}, which is not applied; --period file applies it")
         elif not _are_alike(lattice_vectors(asked), cell):
-            _warn(f"{recorded}, but --period gives another; --period file applies the file's")
+            warn(path, f"{recorded}, but --period gives another; --period file applies this one")
     return asked
 
 
@@ -68,7 +67,3 @@ def _is_box(vectors: np.ndarray) -> bool:
 def _are_alike(first: np.ndarray, second: np.ndarray) -> bool:
     slack = 1e-5 * np.abs(second).max()  # as the warning prints them
     return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=slack)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, FileWarning, stacklevel=1)

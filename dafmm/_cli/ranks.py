@@ -38,7 +38,6 @@ class OneProcess:
     """The serial case of `Ranks`."""
 
     size = 1
-    is_root = True
 
     def on_root(self, work: Callable[[], T]) -> T | None:
         return work()

@@ -4,7 +4,7 @@ import argparse
 import os
 from functools import partial
 
-from dafmm._files import ColumnChoice, FileError, Reading, read_sources, read_targets
+from dafmm._files import ColumnChoice, FileError, Reading, read_sources, read_targets, warn
 
 from .periods import choose_period
 from .problem import Origin, Problem
@@ -59,6 +59,11 @@ def _check_agreement(arguments: argparse.Namespace, readings: list[Reading]) -> 
     if of_sources and of_targets and of_sources != of_targets:
         cause = f"its lengths are in {of_targets}, but those of {arguments.file} in {of_sources}"
         raise FileError(arguments.targets, f"{cause}; convert one, as dafmm converts no units")
+    if not (of_sources and of_targets):
+        for path, reading in zip((arguments.file, arguments.targets), readings, strict=False):
+            if own := reading.about.converted_from:
+                cause = f"its {own} are converted to {reading.length_unit}"
+                warn(path, f"{cause}, and the other file, which states no unit, is taken as it is")
 
 
 def _title(arguments: argparse.Namespace) -> str:

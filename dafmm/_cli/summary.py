@@ -160,7 +160,11 @@ def _describe_reading(reading: Reading) -> str:
 
     columns = ", ".join(describe(role, column) for role, column in reading.columns.items())
     text = f"{reading.about.format}, with columns {columns}"
-    return f"{text}; lengths in {reading.length_unit}" if reading.length_unit else text
+    if reading.length_unit:
+        text += f"; lengths in {reading.length_unit}"
+    if reading.about.converted_from:
+        text += f", converted from {reading.about.converted_from}"
+    return text
 
 
 def _describe_sources(problem: Problem, totals: Totals) -> str:

@@ -11,7 +11,7 @@ from .formats import sharing_key
 from .output import check_writable, replace_atomically, result_format, write_csv, write_results
 from .particles import Reading, Results, Sources, Targets, read_results, read_sources, read_targets
 from .readers.libraries import EXTRAS
-from .table import WHOLE, FileError, FileWarning, Share
+from .table import WHOLE, FileError, FileWarning, Share, warn
 from .units import ANGSTROM
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "replace_atomically",
     "result_format",
     "sharing_key",
+    "warn",
     "write_csv",
     "write_results",
 ]

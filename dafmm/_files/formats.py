@@ -54,12 +54,13 @@ def open_table(
         # Opened and read only once, because it may be a pipe.
         with open(piece or path, "rb") as stream:
             head = stream.read(HEAD_BYTES)
+            # First, since NAMD's count of atoms may look like the start of a Gadget file.
+            if not piece and (name := molecules.binary_format(file, head)):
+                return load_binary(file, name)
             if kind := snapshots.snapshot_kind(head):
                 return snapshots.read_snapshot(path, kind)
             if piece:
                 raise FileError(path, "cannot be read (No such file or directory)")
-            if name := molecules.binary_format(file, head):
-                return load_binary(file, name)
             if head.startswith(arrays.NPY_MAGIC) and os.path.isfile(path):
                 return arrays.map_npy(path, share)
             foreign.refuse_foreign_binary(path, head)

@@ -75,14 +75,7 @@ def read_sources(
         is_lacking = role == "q" and not columns.has_any(["q"])
         columns.index(role, ways_to_charges(columns) if is_lacking else ())
     used = {role: columns.label(columns.index(role)) for role in roles}
-    # A multiple of the softening's column may be there to convert it, so that only gets a warning.
     unit = columns.common_length_unit(POSITION)
-    if (
-        softening is not None
-        and (own := columns.common_length_unit([softening])) not in ("", unit)
-        and unit
-    ):
-        warn(path, f"the softening is in {own} but the positions in {unit}, and none is converted")
 
     values = columns.read(roles)
     points, charges = _vectors(values, POSITION), values.get("q")
@@ -96,9 +89,11 @@ def read_sources(
             raise FileError(path, "the elements and the points differ in number")
     elif charge is not None:
         charges, used["q"] = np.full(len(points), charge), "--charge"
-    if softening is not None and (values[softening] < 0).any():
-        row = int(np.argmax(values[softening] < 0))
-        raise columns.table.error_at(row, f"the softening {values[softening][row]} is negative")
+    is_uncharged = charges is not None and not charges.any() and DIPOLE[0] not in values
+    if is_uncharged and charge is None and columns.table.about.of_atoms:
+        warn(topology or path, "all its charges are zero")
+    if softening is not None:
+        _check_softening(columns, softening, values[softening], unit)
     return Sources(
         points,
         charges,
@@ -106,6 +101,16 @@ def read_sources(
         None if softening is None else values[softening],
         Reading(columns.table.about, used, unit),
     )
+
+
+def _check_softening(columns: Columns, role: str, lengths: np.ndarray, unit: str) -> None:
+    if (lengths < 0).any():
+        row = int(np.argmax(lengths < 0))
+        raise columns.table.error_at(row, f"the softening {lengths[row]} is negative")
+    # A multiple of the column may be there to convert it, so another unit is no error.
+    if (own := columns.common_length_unit([role])) not in ("", unit) and unit:
+        cause = f"the softening is in {own} but the positions in {unit}, and none is converted"
+        warn(columns.table.path, cause)
 
 
 def read_targets(

@@ -43,6 +43,7 @@ class About:
     length_unit: str = ""  # where the format, or the library that reads it, settles that
     of_atoms: bool = False  # so that a mass is not the strength
     frames: int = 1
+    converted_from: str = ""  # the file's own unit of length, if its library delivers another
     cell_caveat: str = ""  # for whoever applies the cell
     units: Mapping[int, str] = field(default_factory=dict)  # by column, if not in its heading
     roles: Mapping[str, str] = field(default_factory=dict)  # of the format's own headings

@@ -3,16 +3,16 @@ import shlex
 import pytest
 
 from dafmm._cli import main
-from tests.cli.test_solve import write_inputs
+from tests.cli.inputs import write_inputs
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """The status, stdout and stderr of a command, run among the usual input files."""
+@pytest.fixture(autouse=True)
+def _among_the_inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_inputs(tmp_path)
 
-    def run(command):
-        return main(shlex.split(command)), *capsys.readouterr()
 
-    return run
+@pytest.fixture
+def run(capsys):
+    """The status, stdout and stderr of a command."""
+    return lambda command: (main(shlex.split(command)), *capsys.readouterr())

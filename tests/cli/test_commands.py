@@ -14,7 +14,7 @@ import pytest
 import dafmm
 from dafmm import distributions
 from spec_tests.oracles import exact
-from tests.cli.test_solve import CHARGES, POINTS, TARGETS
+from tests.cli.inputs import CHARGES, POINTS, TARGETS
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "command-line.md"
 POTENTIAL, GRADIENT = (values.astype(float) for values in exact(POINTS, CHARGES)[:2])
@@ -184,10 +184,13 @@ def test_ctrl_c_ends_quietly_and_writes_nothing(tmp_path):
     ):
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[1] == b"dafmm: interrupted\n"
-    assert (process.returncode, os.listdir(tmp_path)) == (130, ["pipe"])
+    assert (process.returncode, sorted(os.listdir())) == (
+        130,
+        ["full.txt", "in.txt", "pipe", "targets.txt"],
+    )
 
 
-@pytest.mark.parametrize("flags", [[], ["-o", "-"]])
+@pytest.mark.parametrize("flags", [pytest.param([], marks=pytest.mark.long), ["-o", "-"]])
 def test_a_closed_pipe_ends_quietly(flags):
     reader, writer = os.pipe()
     os.close(reader)

@@ -4,20 +4,23 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
+from dafmm._cli.launcher import check_started_alone
 from spec_tests.oracles import exact, relative_error
-from tests.cli.test_solve import CHARGES, DIPOLES, LENGTHS, POINTS, TARGETS, write_inputs
+from tests.cli.inputs import CHARGES, DIPOLES, LENGTHS, POINTS, TARGETS
 from tests.launch import run_ranks
 
 pytest.importorskip("mpi4py")
 
+long = pytest.mark.long
+
 
 @pytest.fixture
 def solve(tmp_path):
-    write_inputs(tmp_path)
     np.save(tmp_path / "in.npy", np.column_stack([POINTS, CHARGES]))
     np.save(tmp_path / "targets.npy", np.asfortranarray(TARGETS))
     np.save(tmp_path / "pair.npy", [[0, 0, 0, 1], [0, 0, 2, -1]])
@@ -33,12 +36,12 @@ def solve(tmp_path):
 @pytest.mark.parametrize(
     ("ranks", "arguments", "problem"),
     [
-        (2, "@in.txt", {}),
-        (3, "@in.npy", {}),
-        (2, "@in.txt --targets @targets.npy", {"targets": TARGETS}),
+        pytest.param(2, "@in.txt", {}, marks=long),
+        pytest.param(3, "@in.npy", {}, marks=long),
+        pytest.param(2, "@in.txt --targets @targets.npy", {"targets": TARGETS}, marks=long),
         (
-            3,
-            "@full.txt --targets @targets.txt --softening h",
+            2,
+            "@full.txt --targets @targets.npy --softening h",
             {"targets": TARGETS, "dipoles": DIPOLES, "softening": LENGTHS},
         ),
     ],
@@ -60,9 +63,9 @@ def test_the_ranks_write_one_file_and_one_summary(solve, tmp_path, ranks, argume
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("@absent.txt", "cannot be read"),
+        pytest.param("@absent.txt", "cannot be read", marks=long),
         ("@nan.npy", "at index 299, column 4 is nan"),
-        ("@in.txt --theta 2", "theta"),
+        pytest.param("@in.txt --theta 2", "theta", marks=long),
         ("@in.txt --thate 2", "unrecognized"),
     ],
 )
@@ -73,6 +76,7 @@ def test_bad_input_ends_all_ranks_with_one_message(solve, arguments, message):
     assert message in done.stderr
 
 
+@long
 def test_complex_results_keep_both_parts(solve, tmp_path):
     assert solve(2, "@pair.npy --wavenumber 3 -o @out.npz").returncode == 0
     with np.load(tmp_path / "out.npz") as arrays:
@@ -104,7 +108,9 @@ dafmm.mpi.partition = counted
 """
 
 
-@pytest.mark.parametrize(("elsewhere", "counts"), [(False, "[150, 150]"), (True, "[300, 0]")])
+@pytest.mark.parametrize(
+    ("elsewhere", "counts"), [(False, "[150, 150]"), pytest.param(True, "[300, 0]", marks=long)]
+)
 def test_each_rank_reads_its_share_if_all_see_the_file(solve, tmp_path, elsewhere, counts):
     (tmp_path / "node").mkdir()
     move = f"os.chdir({str(tmp_path)!r} + '/node' * rank * {elsewhere})"
@@ -115,6 +121,7 @@ def test_each_rank_reads_its_share_if_all_see_the_file(solve, tmp_path, elsewher
     assert relative_error(table[:, 3], exact(POINTS, CHARGES)[0]) <= 1e-6
 
 
+@long
 def test_a_full_disk_frees_the_other_ranks_and_keeps_the_old_file(solve, tmp_path):
     (tmp_path / "out.csv").write_text("old")
     limit = (
@@ -129,25 +136,35 @@ def test_a_full_disk_frees_the_other_ranks_and_keeps_the_old_file(solve, tmp_pat
     assert (tmp_path / "out.csv").read_text() == "old"
 
 
-@pytest.mark.parametrize(
-    ("variables", "status", "message"),
-    [
-        ("SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=2", 2, "srun started 4 tasks, but MPI sees one"),
-        ("SLURM_NTASKS=4 SLURM_PROCID=1", 2, "srun started 4 tasks"),
-        ("SLURM_NTASKS=4 SLURM_PROCID=0", 0, "has 4 tasks, but uses one"),
-        ("SLURM_NTASKS=4 SLURM_STEP_NUM_TASKS=1", 0, ""),
-    ],
-)
-def test_tasks_that_srun_starts_alone_are_noticed(variables, status, message):
+def test_tasks_that_srun_starts_alone_are_refused():
     done = subprocess.run(
         [sys.executable, "-m", "dafmm", "demo", "-n", "10", "--mpi"],
-        env=os.environ | dict(pair.split("=") for pair in variables.split()),
+        env=os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "2"},
         capture_output=True,
         text=True,
         timeout=60,
     )
-    assert (done.returncode, bool(done.stderr)) == (status, bool(message))
-    assert message in done.stderr
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "srun started 4 tasks, but MPI sees one" in done.stderr
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("variables", "expect", "message"),
+    [
+        ("SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0", ValueError, "srun started 4 tasks"),
+        ("SLURM_NTASKS=4 SLURM_PROCID=1", ValueError, "srun started 4 tasks"),
+        ("SLURM_STEP_NUM_TASKS=4 PMI_SIZE=4", ValueError, "srun started 4 tasks"),
+        ("SLURM_STEP_NUM_TASKS=2 OMPI_COMM_WORLD_SIZE=8", ValueError, "mpiexec started 8 ranks"),
+        ("SLURM_NTASKS=4 SLURM_PROCID=0", UserWarning, "has 4 tasks, but uses one"),
+        ("SLURM_NTASKS=4 SLURM_STEP_NUM_TASKS=1", None, None),
+        ("SLURM_NTASKS=4 SLURM_STEP_NUM_TASKS=4 PMI_SIZE=1", None, None),
+    ],
+)
+def test_what_a_launcher_says_of_a_lone_rank(monkeypatch, variables, expect, message):
+    monkeypatch.setattr(os, "environ", dict(pair.split("=") for pair in variables.split()))
+    with pytest.raises(expect, match=message) if expect else nullcontext():
+        check_started_alone()
 
 
 FAILS_ON_RANK_1 = """
@@ -155,6 +172,7 @@ import signal, sys, dafmm, dafmm._cli
 from mpi4py import MPI
 def fail(**_):
     {}
+dafmm._cli.ranks.PATIENCE_SECONDS = 0.1
 if MPI.COMM_WORLD.rank == 1:
     dafmm.solve = fail
 sys.exit(dafmm._cli.main())
@@ -165,7 +183,7 @@ sys.exit(dafmm._cli.main())
     ("failure", "message"),
     [
         ("raise MemoryError", "error: out of memory"),
-        ("signal.raise_signal(signal.SIGINT)", "interrupted"),
+        pytest.param("signal.raise_signal(signal.SIGINT)", "interrupted", marks=long),
     ],
 )
 def test_a_failure_on_one_rank_ends_the_job(solve, tmp_path, failure, message):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.cli.test_solve import CHARGES, POINTS
+from tests.cli.inputs import CHARGES, POINTS
 
 
 def pair_by_pair(k):

@@ -87,6 +87,15 @@ def test_sources_and_targets_must_not_differ_in_their_units(run):
     assert "b.csv: its lengths are in nm, but those of a.pqr in Å" in err
 
 
+def test_lengths_that_a_library_has_converted_are_pointed_out(run):
+    Path("a.gro").write_text(samples.gro())
+    Path("a.pqr").write_text(samples.pqr())
+    _, out, err = run("solve in.txt --targets a.gro")
+    assert "lengths in Å, converted from nm" in out
+    assert "a.gro: its nm are converted to Å, and the other file" in err
+    assert "converted" not in run("solve a.pqr --targets a.gro")[2]
+
+
 def test_the_help_gives_an_example_the_formula_and_the_signs(run):
     for command in ("", "solve", "demo", "check"):
         out = run(f"{command} --help")[1]

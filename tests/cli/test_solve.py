@@ -11,6 +11,7 @@ import pytest
 import dafmm
 from dafmm._cli import main
 from spec_tests.oracles import exact, relative_error, shared_file
+from tests.cli.inputs import CHARGES, DIPOLES, LENGTHS, POINTS, TARGETS
 
 # Sums over pairs of q q / r, by a direct sum, as published with the files.
 ENERGIES = {
@@ -20,24 +21,6 @@ ENERGIES = {
     "dmso-min.pqr": -0.09912848248999334,
 }
 KJ_PER_MOL = 1389.3547968  # for elementary charges and ångströms
-
-RANDOM = np.random.default_rng(7)
-POINTS, DIPOLES = RANDOM.random((2, 300, 3))
-CHARGES, LENGTHS = RANDOM.uniform(-1, 1, 300), RANDOM.uniform(0, 0.1, 300)
-TARGETS = RANDOM.uniform(-1, 2, (40, 3))
-
-
-def write_inputs(folder):
-    np.savetxt(folder / "in.txt", np.column_stack([POINTS, CHARGES]))
-    np.savetxt(folder / "targets.txt", TARGETS)
-    columns = np.column_stack([POINTS, CHARGES, DIPOLES, LENGTHS])
-    np.savetxt(folder / "full.txt", columns, header="x y z q dipole_x dipole_y dipole_z h")
-
-
-@pytest.fixture(autouse=True)
-def _inputs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_inputs(tmp_path)
 
 
 @pytest.fixture
@@ -179,7 +162,10 @@ def test_csv_on_stdout_moves_the_summary_to_stderr(capsys):
     assert "energy" in err
 
 
-@pytest.mark.parametrize(("name", "magic"), [("a.png", b"\x89PNG"), ("a.PDF", b"%PDF")])
+@pytest.mark.parametrize(
+    ("name", "magic"),
+    [("a.png", b"\x89PNG"), pytest.param("a.PDF", b"%PDF", marks=pytest.mark.long)],
+)
 def test_a_picture(solve, tmp_path, name, magic):
     pytest.importorskip("matplotlib")
     solve("in.txt", "--plot", name)

@@ -104,6 +104,8 @@ def test_what_is_amiss_in_a_pdb_file_is_pointed_out(write):
         read_targets(write(twice, "a.pdb"))
     about = read_targets(write(samples.pdb().replace("P 1    ", "P 21 21"), "a.pdb")).reading.about
     assert "P 21 21" in about.cell_caveat
+    lower_case = read_targets(write(samples.pqr().lower(), "a.pqr"))
+    np.testing.assert_array_equal(lower_case.reading.about.cell, BOX)
     no_crystal = samples.pdb().replace("8.000    9.000   10.000", "1.000    1.000    1.000")
     assert read_targets(write(no_crystal, "a.pdb")).reading.about.cell is None
 
@@ -211,6 +213,30 @@ def test_a_topology_gives_coordinates_their_charges(write, topology, coordinates
     sources = read_sources(write(coordinates(), "a"), topology=write(topology(), "b"))
     assert_is_the_molecule(sources)
     np.testing.assert_array_equal(sources.reading.about.cell, BOX)
+
+
+@pytest.mark.parametrize(("variable", "folder"), [("GMXLIB", "top"), ("GMXDATA", "")])
+def test_a_gromacs_topology_finds_its_force_field(write, tmp_path, monkeypatch, variable, folder):
+    (tmp_path / "top").mkdir()
+    write(samples.itp(), "top/water.itp")
+    path = write('#include "water.itp"\n[ system ]\nwater\n[ molecules ]\nSOL 1\n', "a.top")
+    monkeypatch.delenv("GMXLIB", raising=False)
+    monkeypatch.setenv(variable, str(tmp_path / folder))
+    assert_is_the_molecule(read_sources(write(samples.gro(), "a.gro"), topology=path))
+
+
+@pytest.mark.parametrize("text", [samples.mol2, samples.dump, samples.pqr])
+def test_charges_that_are_all_zero_are_pointed_out(write, text):
+    path = write(text().replace("0.834", "0.000").replace("0.417", "0.000"), "input")
+    with pytest.warns(FileWarning, match="all its charges are zero"):
+        read_sources(path)
+    read_sources(path, None, 1.0)
+
+
+def test_namd_coordinates_of_eight_atoms_are_no_gadget_file(write):
+    points = np.arange(24.0).reshape(8, 3)
+    path = write(np.int32(8).tobytes() + points.tobytes(), "a.coor")
+    np.testing.assert_array_equal(read_targets(path).points, points)
 
 
 def test_a_topology_must_fit(write):

@@ -118,6 +118,7 @@ def test_a_spelling_reads_as_the_clean_file(write, content):
     ("content", "warning"),
     [
         ("Run 5 of the ions\n" + SPACED, "line 1: skipped 'Run 5 of the ions' as a title"),
+        ("Ions\nof\nthis run\n" + SPACED, "line 1: skipped 'Ions' and 2 more as a title"),
         ("x,y,z,q\nnm,nm,nm,e\n" + ROWS, "line 2: skipped 'nm,nm,nm,e' below the header"),
         (
             "name,x,y,z,q\n#1,9,9,9,9\n" + each_row(ROWS, "a,{},{},{},{}"),

@@ -22,6 +22,7 @@ _TO_NPZ = "save its arrays with numpy.savez('points.npz', pos=..., q=...)"
 _TO_MESH = "export it as PLY, STL or OBJ, with meshio for one"
 _TO_MOLECULE = "convert it to PQR, PDB or mol2, with Open Babel for one"
 _TO_XYZ = "convert it to extended XYZ, with 'ase convert' for one"
+_TO_GRO = "write it as PDB or GRO, with MDAnalysis for one"
 _ASTROPY = _to_csv("astropy.table.Table.read(FILE).to_pandas()")
 
 HDF5 = Foreign("an HDF5 file that is no Gadget snapshot", f"open it with h5py, and {_TO_NPZ}")
@@ -36,6 +37,9 @@ _BINARY = {
     rb".{512}\x89HDF": HDF5,  # behind a block of its writer's own
     rb"CDF.*AMBERRESTART": Foreign("an Amber restart in NetCDF", "convert it to text with cpptraj"),
     rb"- of Ulm": Foreign("an ASE trajectory", _TO_XYZ),
+    rb"(\xdf\x65){4}": Foreign("a GSD trajectory", _TO_GRO),
+    rb".{40}GENERAL INFO\0": Foreign("a TNG trajectory", _TO_GRO),
+    rb".{1,4}mmtfVersion": Foreign("an MMTF file", _TO_GRO),
     rb"CDF[\x01\x02\x05]": Foreign("a netCDF file", f"open it with xarray, and {_TO_NPZ}"),
     rb"SQLite format 3": Foreign("an SQLite database", "export its table as CSV"),
     rb"\x80[\x02-\x05]": Foreign("a Python pickle", f"if you trust it, load it and {_TO_NPZ}"),
@@ -66,6 +70,7 @@ _TEXT = {
     r"[^\n]*\n(([ \d-]{4}\.\d{3}){10} *\n){2}": Foreign(
         "an Amber trajectory in text", "convert it to NetCDF, with cpptraj for one"
     ),
+    r"TITLE *\n.*\nEND *\n(TIMESTEP|POSITION)": Foreign("a GROMOS file", _TO_XYZ),
     r"(.*\n)?object 1 class gridpositions": Foreign(
         "an OpenDX grid", f"open it with GridDataFormats, and {_TO_NPZ}"
     ),
@@ -73,6 +78,8 @@ _TEXT = {
 # Tables of numbers to all appearances.
 _SUFFIXES = {
     ".node": Foreign("a TetGen mesh", _TO_MESH),
+    ".cube": Foreign("a Gaussian cube file", _TO_XYZ),
+    ".txyz": Foreign("a Tinker file", _TO_MOLECULE),
     ".face": Foreign("a list of a mesh's faces", "give the file that has its vertices"),
 }
 

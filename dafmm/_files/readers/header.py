@@ -52,9 +52,7 @@ class Preamble:
             self._refuse_misfit_header(known)
             found = self._find_strange_header()
         header, names = found or (None, None)
-        for line in self.lines:
-            if not line.is_comment and line is not header:
-                self._pass_over(line, header, recognised=any(map(known, names or [])))
+        self._pass_over(header, recognised=any(map(known, names or [])))
         return names
 
     def _find_header(self, known: Callable[[str], bool]) -> tuple[Line, list[str]] | None:
@@ -129,13 +127,17 @@ class Preamble:
                 cause += " (if commas stand within numbers, save the file with semicolons)"
             raise FileError(self.path, cause + "; mend it, or list the columns", line.number)
 
-    def _pass_over(self, line: Line, header: Line | None, recognised: bool) -> None:
-        """Skip a line that is no comment, saying so wherever it could have been a row."""
-        cells = without_trailing_blanks(split_cells(line.text, self.delimiter))
-        if header is not None and line.number > header.number:
+    def _pass_over(self, header: Line | None, recognised: bool) -> None:
+        """Skip the other lines that are no comments, saying so where they could have been rows."""
+        others = [line for line in self.lines if not line.is_comment and line is not header]
+        below = [line for line in others if header is not None and line.number > header.number]
+        for line in below:
+            cells = without_trailing_blanks(split_cells(line.text, self.delimiter))
             if any(map(_MISSING_VALUE.fullmatch, cells)) or any(map(is_number, cells)):
                 cause = f"{excerpt(line.text)} is neither a row of numbers nor one of units"
                 raise FileError(self.path, cause, line.number)
-            warn(self.path, f"skipped {excerpt(line.text)} below the header", line.number)
-        elif not recognised:
-            warn(self.path, f"skipped {excerpt(line.text)} as a title", line.number)
+        title = [] if recognised else others[: len(others) - len(below)]
+        for lines, how in ((title, "as a title"), (below, "below the header")):
+            if lines:
+                more = f" and {len(lines) - 1} more" * (len(lines) > 1)
+                warn(self.path, f"skipped {excerpt(lines[0].text)}{more} {how}", lines[0].number)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..cells import cell_of
 from ..names import POSITION
-from ..table import About, FileError, warn
+from ..table import About, FileError
 from ..units import ANGSTROM
 from .arrays import ArrayTable, from_named_arrays
 from .file import File
@@ -23,6 +23,7 @@ _CODES |= {"Amber restart": "INPCRD", "Amber NetCDF": "NCDF", "NAMD coordinates"
 _TOPOLOGIES = ("PSF", "prmtop", "TPR", "GROMACS topology")
 _EXACT = ("DCD", "TRR", "Amber NetCDF", "NAMD coordinates")  # their numbers were never decimals
 _BARE_COORDINATES = (*_EXACT, "XTC", "Amber restart")
+_IN_NM = ("GRO", "XTC", "TRR")
 # Our columns, and the attributes that they come from.
 _ATTRIBUTES = {"charge": "charges", "element": "elements", "atom_name": "names"}
 _ATTRIBUTES |= {"type": "types", "occupancy": "occupancies", "b_factor": "tempfactors"}
@@ -45,12 +46,12 @@ def load_lines(file: File, name: str, lines: Sequence[str]) -> ArrayTable:
 
 
 def load(file: File, name: str, path: str) -> ArrayTable:
-    arrays, about = {}, About(name, length_unit=ANGSTROM, of_atoms=True)
-    code = _CODES.get(name, name)
+    arrays, code = {}, _CODES.get(name, name)
+    about = About(name, length_unit=ANGSTROM, of_atoms=True, converted_from="nm" * (name in _IN_NM))
     with library("molecules", file.path, name, path) as mda:
         if name not in _BARE_COORDINATES:
             with mda.topology.core.get_parser_for(path, format=code)(path) as parser:
-                topology = parser.parse()
+                topology = parser.parse(**_gromacs_includes() if code == "ITP" else {})
             arrays, count = _atom_columns(topology), topology.n_atoms
         if name not in _TOPOLOGIES:
             reader = mda.coordinates.core.get_reader_for(path, format=code)
@@ -62,9 +63,15 @@ def load(file: File, name: str, path: str) -> ArrayTable:
                 cell = None if frame.dimensions is None else cell_of(_as_written(frame.dimensions))
                 about = replace(about, cell=cell, frames=len(frames))
             arrays = dict(zip(POSITION, points.T, strict=True)) | arrays
-    if "charge" in arrays and not arrays["charge"].any():
-        warn(file.path, "all its charges are zero")
     return from_named_arrays(file.path, about, arrays)
+
+
+def _gromacs_includes() -> dict[str, str]:
+    """A topology includes its force field from where GROMACS is installed."""
+    folders = os.environ.get("GMXLIB", "").split(os.pathsep)
+    if data := os.environ.get("GMXDATA"):
+        folders.append(os.path.join(data, "top"))
+    return next(({"include_dir": folder} for folder in folders if os.path.isdir(folder)), {})
 
 
 def _atom_columns(topology: Any) -> dict[str, np.ndarray]:

@@ -98,7 +98,7 @@ def is_binary_stl(file: File, content: bytes) -> bool:
 
 
 def is_text_stl(file: File) -> bool:
-    return re.match(r"\s*solid\b.*\s+facet\s", file.head, re.IGNORECASE) is not None
+    return re.match(r"\s*solid\b.*\s+(facet\s|endsolid)", file.head, re.IGNORECASE) is not None
 
 
 def read_text_stl(file: File) -> ArrayTable:

@@ -18,7 +18,7 @@ OTHER_RECORD = re.compile(
     re.IGNORECASE,
 )
 _COORDINATES = re.compile(r"(?: *-?\d+\.\d{3}){3}")
-_CRYSTAL = re.compile(rf"CRYST1((?:\s+{NUMBER}){{6}})(.{{0,12}})")
+_CRYSTAL = re.compile(rf"CRYST1((?:\s+{NUMBER}){{6}})(.{{0,12}})", re.IGNORECASE)
 
 
 def has_atom_records(file: File) -> bool:
@@ -62,7 +62,7 @@ def read_model(file: File, end_parts_models: bool) -> Model:
         raise FileError(file.path, "the file has no ATOM or HETATM records")
     frame = file.cut(starts, "model")
     own = [index + 1 for index in atoms if index in frame]
-    crystals = [index for index, line in enumerate(file.lines) if line.startswith("CRYST1")]
+    crystals = [index for index, line in enumerate(file.lines) if line[:6].upper() == "CRYST1"]
     nearest = max(
         (index for index in crystals if index < own[0]), default=min(crystals, default=None)
     )
