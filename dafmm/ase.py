@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dafmm._api.plan import Plan
+from dafmm._api.self_calibrating import SelfCalibratingPlan
 
 try:
     from ase import Atoms, units
@@ -32,7 +33,8 @@ class Coulomb(Calculator):
     """The energy, forces and stress of the atoms' initial charges, in eV and angstrom.
 
     The sum is periodic along the vectors of `atoms.cell` for which `atoms.pbc` is set. The keywords
-    are those of `dafmm.Plan`, such as `tol`. One plan serves from step to step.
+    are those of `dafmm.Plan`, such as `tol`. One plan serves from step to step, and calibrates
+    itself.
     """
 
     implemented_properties = ["energy", "free_energy", "energies", "forces", "stress"]  # noqa: RUF012
@@ -43,7 +45,7 @@ class Coulomb(Calculator):
         exclusion_scale: ArrayLike = 0.0,
         **keywords: Any,
     ) -> None:
-        self._plan: Plan | None = None
+        self._plan: SelfCalibratingPlan | None = None
         self._planned_for: tuple[int, bool, bool] = (0, False, False)
         self._keywords: dict[str, Any] = {}
         super().__init__(atoms=keywords.pop("atoms", None))
@@ -56,6 +58,10 @@ class Coulomb(Calculator):
                 raise TypeError(f"Coulomb has no keyword {name!r}: it takes those of dafmm.Plan")
             if name in _FROM_THE_ATOMS:
                 raise TypeError(f"Coulomb takes no {name}: the atoms and what ASE asks decide it")
+        if keywords.get("wavenumber") is not None:
+            raise TypeError(
+                "Coulomb takes no wavenumber: an energy is real. It does take screening"
+            )
         if keywords.get("comm") is not None:
             raise TypeError(
                 "Coulomb takes no comm: every rank of ASE holds all the atoms, and would add them "
@@ -84,7 +90,7 @@ class Coulomb(Calculator):
         if "stress" in properties and not atoms.cell.volume:
             raise PropertyNotImplementedError("a stress needs a cell with a volume")
         charges = atoms.get_initial_charges()
-        result = self._plan_for(atoms).evaluate(charges)
+        result = self._plan_for(atoms).step(charges)
         assert result.gradient is not None
         energies = COULOMB / 2 * charges * result.potential
         self.results = {
@@ -97,13 +103,15 @@ class Coulomb(Calculator):
             stress = -COULOMB * result.virial / atoms.cell.volume
             self.results["stress"] = full_3x3_to_voigt_6_stress(stress)
 
-    def _plan_for(self, atoms: Atoms) -> Plan:
+    def _plan_for(self, atoms: Atoms) -> SelfCalibratingPlan:
         period = atoms.cell[atoms.pbc] if atoms.pbc.any() else None
         # The virial adds little, and a stress that is asked for later would otherwise double it.
         kind = (len(atoms), period is not None, bool(atoms.cell.volume))
         if self._plan is not None and kind == self._planned_for:
             self._plan.move(atoms.positions, period=period)
         else:
-            self._plan = Plan(atoms.positions, period=period, virial=kind[2], **self._keywords)
+            self._plan = SelfCalibratingPlan(
+                atoms.positions, period=period, virial=kind[2], **self._keywords
+            )
             self._planned_for = kind
         return self._plan

@@ -18,6 +18,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREA
 K = TypeVar("K", bound=Hashable)
 
 POINTS = 100_000
+CUBE = np.eye(3)
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 
 
@@ -25,6 +26,17 @@ def problem(name: str, count: int = POINTS, seed: int = 0) -> tuple[np.ndarray, 
     """Points of a named distribution, and charges uniform in (-1, 1)."""
     charges = np.random.default_rng([seed, 1]).uniform(-1, 1, count)
     return getattr(dafmm.distributions, name)(count, seed), charges
+
+
+def water(edge: int, shape: np.ndarray = CUBE) -> tuple[np.ndarray, ...]:
+    """SPC/E at the liquid's density, in nm, turned at random: atoms, charges, bonds and cell."""
+    rng, cell = np.random.default_rng(0), 0.3104 * edge * shape
+    sites = np.indices((edge,) * 3).reshape(3, -1).T + rng.uniform(-0.15, 0.15, (edge**3, 3))
+    molecule = np.array([[0, 0, 0], [0.0816, 0.0577, 0], [-0.0816, 0.0577, 0]])
+    turns = np.linalg.qr(rng.normal(size=(edge**3, 3, 3)))[0]
+    atoms = ((sites / edge @ cell)[:, None] + molecule @ turns).reshape(-1, 3)
+    bonded = (3 * np.arange(edge**3)[:, None, None] + [[0, 1], [0, 2], [1, 2]]).reshape(-1, 2)
+    return atoms, np.tile([-0.8476, 0.4238, 0.4238], edge**3), bonded, cell
 
 
 class Truth:

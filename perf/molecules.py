@@ -9,7 +9,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from measuring import median_times, print_table, problem, seconds
+from measuring import median_times, print_table, problem, seconds, water
 
 import dafmm
 
@@ -19,17 +19,6 @@ SKEW = np.array([[1, 0, 0], [0.3, 1, 0], [-0.2, 0.4, 1]])
 
 rng = np.random.default_rng(0)
 solve = partial(dafmm.solve, threads=1)
-
-
-def water(shape: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """SPC/E at the liquid's density, in nm, turned at random: atoms, charges, bonds and cell."""
-    cell = 0.3104 * EDGE * shape
-    sites = np.indices((EDGE,) * 3).reshape(3, -1).T + rng.uniform(-0.15, 0.15, (EDGE**3, 3))
-    molecule = np.array([[0, 0, 0], [0.0816, 0.0577, 0], [-0.0816, 0.0577, 0]])
-    turns = np.linalg.qr(rng.normal(size=(EDGE**3, 3, 3)))[0]
-    atoms = ((sites / EDGE @ cell)[:, None] + molecule @ turns).reshape(-1, 3)
-    bonded = (3 * np.arange(EDGE**3)[:, None, None] + [[0, 1], [0, 2], [1, 2]]).reshape(-1, 2)
-    return atoms, np.tile([-0.8476, 0.4238, 0.4238], EDGE**3), bonded, cell
 
 
 def over_the_first(jobs: dict) -> dict[str, float]:
@@ -48,7 +37,7 @@ def cells(tol: float) -> dict[str, float]:
 
 
 def features(tol: float) -> dict[str, float]:
-    atoms, charges, bonded, cell = water(np.eye(3))
+    atoms, charges, bonded, cell = water(EDGE)
     plain = partial(solve, atoms, charges, period=cell, tol=tol)
     # Each molecule's last atom becomes a Drude particle, 0.1 angstrom from the first.
     drudes = atoms.copy()
@@ -65,7 +54,7 @@ def features(tol: float) -> dict[str, float]:
 
 def moves(tol: float) -> dict[str, float]:
     """A new cell's lattice sums are made by the next evaluation, and count as part of the move."""
-    atoms, charges, bonded, cell = water(SKEW)
+    atoms, charges, bonded, cell = water(EDGE, SKEW)
     plan = dafmm.Plan(atoms, period=cell, exclusions=bonded, virial=True, tol=tol, threads=1)
     steps = {
         "move to a new cell": (1 + 1e-5, 0),

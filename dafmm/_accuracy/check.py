@@ -35,6 +35,7 @@ def check(
     judged: list[Judged],
     tol: float,
     mixed: bool,
+    least_gradient: float = 0.0,
 ) -> Verdict:
     """`field` is the sum of the outcomes' fields. This takes two collectives.
 
@@ -58,6 +59,7 @@ def check(
     errors = np.array([norm(part.sizes(misses) * np.sqrt(weights)) for part in judged])
     # The norm of all the results is far steadier than one estimated from the probes.
     norms = np.sqrt(squares) * probes.units
+    norms = np.maximum(norms, [least_gradient * (part.derivatives == 1) for part in judged])
     # At 1 no digit is right, and the norm of the results no longer tells the true one.
     ratios = errors[errors > 0] / np.maximum(norms, errors)[errors > 0]
     error = ratios.max(initial=virial_error(parts, count, probes, misses, weights))

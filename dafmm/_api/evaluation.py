@@ -94,9 +94,10 @@ def _checked(
     request, strengths = problem.request, problem.strengths
     field, bound = _total([outcome.field for outcome in outcomes]), None
     judged = request.judged(batch.stop - batch.start)
+    least = strengths.rescale(batch, np.full(len(field), problem.least_gradient), -1).min()
     with stage("check"):
         backend = for_rule(request.backend, outcomes[0].geometry.rule)
-        verdict = check(backend, network, outcomes, field, judged, request.tol, mixed)
+        verdict = check(backend, network, outcomes, field, judged, request.tol, mixed, least)
     strengths.rescale(batch, field, 1)
     if not np.isfinite(strengths.rescale(batch, np.full(len(field), verdict.largest), 1)).all():
         together(network, partial(check_finite, field))

@@ -137,24 +137,34 @@ class Plan:
             return self._evaluate(network, problem)
 
     def _evaluate(self, network: Network, problem: Problem) -> Result:
-        request = problem.request
         result = evaluate(network, problem, self._prepared)
         if self._tuner is not None:
             self._tuner.observe(self._geometry, result.stats.seconds)
-        error = result.stats.error_estimate
-        if request.order is None and error > max(request.tol / DOUBT, NOISE):
-            verb = "misses" if error > request.tol else "may miss"
-            network.warnings.append(
-                f"the estimated error {error:.1e} {verb} tol={request.tol:g}: "
-                + (
-                    "rounding allows no better, as the field nearly cancels"
-                    if self._prepared.blueprint.tolerance <= ROUNDING
-                    else "these strengths need higher orders than a plan has by default, as when "
-                    "a few outweigh the rest or the field nearly cancels. Call plan.calibrate "
-                    "with them first"
-                )
-            )
+        if self._may_miss(result):
+            self._warn_of_miss(network, result.stats.error_estimate)
         return result
+
+    def _may_miss(self, result: Result) -> bool:
+        request, error = self._prepared.request, result.stats.error_estimate
+        return request.order is None and error > max(request.tol / DOUBT, NOISE)
+
+    @property
+    def _at_rounding(self) -> bool:
+        return self._prepared.blueprint.tolerance <= ROUNDING
+
+    def _warn_of_miss(self, network: Network, error: float) -> None:
+        tol = self._prepared.request.tol
+        network.warnings.append(
+            f"the estimated error {error:.1e} {'misses' if error > tol else 'may miss'} "
+            f"tol={tol:g}: "
+            + (
+                "rounding allows no better, as the field nearly cancels"
+                if self._at_rounding
+                else "these strengths need higher orders than a plan has by default, as when "
+                "a few outweigh the rest or the field nearly cancels. Call plan.calibrate "
+                "with them first"
+            )
+        )
 
     def calibrate(self, charges: ArrayLike | None, dipoles: ArrayLike | None = None) -> None:
         """Raise or lower the orders until strengths like these keep `tol`. Moves keep them."""

@@ -29,6 +29,7 @@ class Problem:
     request: Request
     cloud: Cloud = NO_POINTS
     strengths: Strengths = NO_STRENGTHS
+    least_gradient: float = 0.0  # a gradient of smaller norm is judged as if it had this one
 
     def __post_init__(self) -> None:
         _check_kernel(self.request, self.cloud)
@@ -118,7 +119,7 @@ def admit(network: Network, name: str, check: Callable[[], Problem]) -> tuple[Pr
         _sharing(network, each),
         lattice,
     )
-    return Problem(problem.request, cloud, strengths), census
+    return replace(problem, cloud=cloud, strengths=strengths), census
 
 
 def _shared(problem: Problem) -> dict[str, object]:

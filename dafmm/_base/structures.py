@@ -167,3 +167,8 @@ class Rule:
     def order(self) -> int:
         """The highest order of any pair, and so the order of the tree's expansions."""
         return len(self.m2l_costs) - 1
+
+    @property
+    def parts(self) -> int:
+        """How many real sets the kernel mixes."""
+        return 1

@@ -3,10 +3,13 @@
 import numpy as np
 
 from dafmm._base.clock import stage
-from dafmm._base.structures import LEAF, Boxes, Pairs
+from dafmm._base.structures import DERIVATIVES, Pairs
 from dafmm._fmm.exclusions import ExcludedPairs
 from dafmm._fmm.virial import Virial
 from dafmm.backends import Backend
+
+# Seen from a pair's other end, each derivative changes sign.
+PARITY = np.array([(-1.0) ** len(axes) for axes in DERIVATIVES])[:, None]
 
 
 def scale_excluded(
@@ -21,32 +24,39 @@ def scale_excluded(
     with stage("exclusions"):
         if not pairs.weights.all():
             pairs = pairs.only(np.flatnonzero(pairs.weights))
-        count, ends, boxes = len(pairs.weights), pairs.ends.T.ravel(), _as_boxes(pairs)
-        given = strengths.take(ends, axis=2)
-        part = np.zeros((*field.shape[:2], 2 * count))
-        each_with_itself = Pairs.compress(count, np.arange(count), np.arange(count))
-        backend.p2p(boxes, boxes, each_with_itself, given, part)
-        part *= np.repeat(pairs.weights, 2)
+        kinds, components = strengths.shape[1], field.shape[1]
+        kernel = _unit_fields(backend, pairs, kinds, components)
+        first, second = (strengths.take(end, axis=2) for end in pairs.ends)
+        at_first = _weighed(kernel, second)
+        at_second = _weighed(kernel, first * PARITY[:kinds])
+        at_second *= PARITY[:components]
         for row in np.ndindex(field.shape[:2]):
-            np.add.at(field[row], ends, part[row])
+            np.add.at(field[row], pairs.ends[0], at_first[row])
+            np.add.at(field[row], pairs.ends[1], at_second[row])
     if virial is not None:
-        virial.add_forces(pairs.offsets, given[:, :, ::2], part[:, :, ::2])
+        virial.add_forces(pairs.offsets, first, at_first)
 
 
-def _as_boxes(pairs: ExcludedPairs) -> Boxes:
-    """Each pair alone in a box, about the origin."""
-    half, start = pairs.offsets.T.copy() / 2, 2 * np.arange(len(pairs.weights))
-    radius = np.sqrt(np.einsum("pi,pi->p", half, half))
-    return Boxes(
-        lower=-np.abs(half),
-        upper=np.abs(half),
-        centre=np.zeros_like(half),
-        radius=radius,
-        reach=pairs.softening if pairs.softening.size else 0 * radius,
-        start=start,
-        stop=start + 2,
-        child=np.full(len(start), LEAF),
-        fanout=2,
-        points=np.stack([pairs.offsets / 2, pairs.offsets / -2], axis=2).reshape(3, -1),
-        softening=pairs.softening.repeat(2),
-    )
+def _unit_fields(backend: Backend, pairs: ExcludedPairs, kinds: int, components: int) -> np.ndarray:
+    """(parts, kinds, components, P): each pair's weight times the field of a unit strength.
+
+    One source at the origin serves all pairs, so that P2P takes them in one sweep.
+    """
+    targets = backend.build_tree(pairs.offsets, pairs.softening, 0, 1.0, False, 0.0)
+    softening = np.zeros(min(pairs.softening.size, 1))
+    source = backend.build_tree(np.zeros((3, 1)), softening, 0, 1.0, False, 0.0)
+    units = np.eye(pairs.parts * kinds, kinds)[:, :, None].copy()
+    fields = np.zeros((len(units), components, len(pairs.weights)))
+    backend.p2p(targets, source, Pairs.compress(1, *np.zeros((2, 1), int)), units, fields)
+    fields *= pairs.weights
+    return fields.reshape(pairs.parts, kinds, *fields.shape[1:])
+
+
+def _weighed(kernel: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+    """(K, components, P). Where the kernel has an imaginary part, so have the sets."""
+    field, *of_imaginary = (np.einsum("scp,ksp->kcp", part, strengths) for part in kernel)
+    for turned in of_imaginary:
+        half = len(field) // 2
+        field[:half] -= turned[half:]
+        field[half:] += turned[:half]
+    return field

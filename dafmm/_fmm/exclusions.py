@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafmm._base.structures import Connectivity, Tree
+from dafmm._base.structures import Connectivity, Rule, Tree
 from dafmm._fmm.cloud import Exclusions
 from dafmm._fmm.holes import punch, reaching
 from dafmm._fmm.near_images import NearImages
@@ -28,12 +28,16 @@ class ExcludedPairs:
     softening: np.ndarray  # (P,), or empty
     tight: np.ndarray  # (P,)
     weights: np.ndarray  # (P,): how many times each pair is still to be added to the tree's sums
+    parts: int  # 2 if the kernel is complex
 
     def only(self, some: np.ndarray) -> "ExcludedPairs":
-        return ExcludedPairs(*(a[..., some] if a.size else a for a in vars(self).values()))
+        ends, shifts, offsets = (a.take(some, 1) for a in (self.ends, self.shifts, self.offsets))
+        softening = self.softening[some] if self.softening.size else self.softening
+        tight, weights = self.tight[some], self.weights[some]
+        return ExcludedPairs(ends, shifts, offsets, softening, tight, weights, self.parts)
 
     def touching(self, points: np.ndarray) -> "ExcludedPairs":
-        return self.only(np.flatnonzero(np.isin(self.ends, points).any(axis=0)))
+        return self.only(np.flatnonzero(np.isin(self.ends, points, kind="table").any(axis=0)))
 
     def holes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The tight pairs in both directions: targets, sources and the sources' (3, H) shifts."""
@@ -50,7 +54,9 @@ class ExcludedPairs:
         return punch(tree, tree, lists, i[~across], j[~across]), images
 
 
-def locate(tree: Tree, exclusions: Exclusions, cell: Cell | None) -> tuple[Tree, ExcludedPairs]:
+def locate(
+    tree: Tree, exclusions: Exclusions, cell: Cell | None, rule: Rule
+) -> tuple[Tree, ExcludedPairs]:
     """The pairs; and the tree, whose boxes now reach across the tight ones to keep them direct."""
     place = np.empty_like(tree.order)
     place[tree.order] = np.arange(len(place))
@@ -67,7 +73,9 @@ def locate(tree: Tree, exclusions: Exclusions, cell: Cell | None) -> tuple[Tree,
     length = np.sqrt(_squares(offsets))
     tight = TIGHT * length < spacing
     softening = tree.softening[ends].max(axis=0) if tree.softening.size else tree.softening
-    pairs = ExcludedPairs(ends, shifts, offsets, softening, tight, exclusions.shares - ~tight)
+    pairs = ExcludedPairs(
+        ends, shifts, offsets, softening, tight, exclusions.shares - ~tight, rule.parts
+    )
     if tight.any():
         rounding = 1e-14 * np.abs(shifts[:, tight]).max(axis=0)
         # One end will do, and at the lonelier the fewest others come within reach.

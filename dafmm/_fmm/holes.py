@@ -11,6 +11,9 @@ import numpy as np
 from dafmm._base.structures import LEAF, Boxes, Connectivity, Pairs, Tree, generation, ranges
 from dafmm.backends import Backend
 
+# A box reaches this many times as far as a hole, so that rounding cannot leave it out of reach.
+BEYOND = 1.01
+
 
 @dataclass(frozen=True)
 class HoledPairs(Pairs):
@@ -43,7 +46,7 @@ def p2p_around_holes(
 def reaching(tree: Tree, points: np.ndarray, lengths: np.ndarray) -> Tree:
     """The tree, such that all within these lengths of these points is summed directly."""
     reach, leaf = tree.reach.copy(), np.repeat(tree.leaves, tree.count[tree.leaves])
-    np.maximum.at(reach, leaf[points], 1.01 * lengths)
+    np.maximum.at(reach, leaf[points], BEYOND * lengths)
     for depth in reversed(range(tree.depth)):
         parents = generation(depth)
         reach[parents] = np.maximum(reach[2 * parents + 1], reach[2 * parents + 2])

@@ -13,6 +13,9 @@ from dafmm._fmm.upward import Sources, blank_expansions
 from dafmm._periodic.far_images import FarImages
 from dafmm.backends import Backend
 
+# So many expansions are worked on at a time.
+IN_CACHE = 256
+
 
 class Sums:
     """Local expansions and a field, with what is known of their errors."""
@@ -70,14 +73,14 @@ class Sums:
 
     def join(self, part: "Sums", boxes: np.ndarray, points: np.ndarray) -> None:
         """Add the sums of copies of some of these boxes and points. One may have many copies."""
-        if part.expanded:
-            for some in _without_repeats(boxes):
+        for some in _without_repeats(boxes):
+            if part.expanded:
                 self.locals[boxes[some], :, : part.locals.shape[2]] += part.locals[some]
+            self.errors[boxes[some]] += part.errors[some]
+            self.gross[boxes[some]] += part.gross[some]
         for rows, theirs in zip(self.field, part.field, strict=True):
             for row, values in zip(rows, theirs, strict=True):
                 np.add.at(row, points, values)
-        np.add.at(self.errors, boxes, part.errors)
-        np.add.at(self.gross, boxes, part.gross)
 
     def downward_pass(self, tree: Tree, far_images: FarImages | None = None) -> None:
         if far_images is not None:
@@ -100,7 +103,8 @@ class Sums:
 
 
 def _without_repeats(values: np.ndarray) -> list[np.ndarray]:
-    """The positions of all `values`, in groups within which no value comes twice."""
+    """The positions of all `values`, in short groups within which no value comes twice."""
     order = np.argsort(values, kind="stable")
     repeats = np.arange(len(values)) - np.searchsorted(values[order], values[order])
-    return np.split(order[np.argsort(repeats, kind="stable")], np.bincount(repeats).cumsum()[:-1])
+    ends = np.union1d(np.bincount(repeats).cumsum()[:-1], np.arange(0, len(values), IN_CACHE))
+    return np.split(order[np.argsort(repeats, kind="stable")], ends[1:])

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from dafmm._base.clock import stage
-from dafmm._base.harmonics import degree, derivative
+from dafmm._base.harmonics import degree, derivative, order_of
 from dafmm._base.structures import Connectivity, Kind, Pairs, ranges
 from dafmm._fmm.holes import copies_of
-from dafmm._fmm.sums import Sums
+from dafmm._fmm.sums import IN_CACHE, Sums
 from dafmm._fmm.upward import Sources
 from dafmm._periodic.far_images import FarImages
 from dafmm._ranks.halo import Import
@@ -68,13 +68,22 @@ class Virial:
         with stage("virial"):
             strengths = self._sources.strengths.take(points, axis=2)
             self.add_forces(np.repeat(arms.T, part.boxes.count, axis=1), strengths, part.field)
-            # A local expansion pulls on the charges of a box through the box's multipoles.
-            for k in range(len(strengths) if part.expanded else 0):
-                multipoles, levers = self._sources.multipoles[boxes, k], arms.T / part.boxes.scale
-                for n in range(1, part.order + 1):
-                    moments = levers[:, :, None] * multipoles[:, degree(n - 1)]
-                    products = part.locals[:, k, degree(n)].T @ moments
-                    self.share[k, :3] -= np.tensordot(products, derivative(n), ([1, 2], [1, 2]))
+            if part.expanded:
+                pulls = _forces_on_boxes(part.locals, self._sources.multipoles, boxes)
+                self.share[:, :3] += arms.T / part.boxes.scale @ pulls.swapaxes(1, 2)
+
+
+def _forces_on_boxes(locals_: np.ndarray, multipoles: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    """(K, 3, copies), times their scales: each local expansion pulls on its box's multipoles."""
+    pulls = np.zeros((locals_.shape[1], 3, len(boxes)))
+    for first in range(0, len(boxes), IN_CACHE):
+        some = slice(first, first + IN_CACHE)
+        local = locals_[some].transpose(1, 2, 0).copy()
+        multipole = multipoles[boxes[some]].transpose(1, 2, 0).copy()
+        for n in range(1, order_of(locals_) + 1):
+            slopes = derivative(n) @ multipole[:, None, degree(n - 1)]
+            pulls[:, :, some] -= np.einsum("katc,ktc->kac", slopes, local[:, degree(n)])
+    return pulls
 
 
 def forces(strengths: np.ndarray, field: np.ndarray) -> np.ndarray:

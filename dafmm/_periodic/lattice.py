@@ -73,14 +73,14 @@ class Lattice:
         Both are about the centre c and scaled by R: M = sum(q * regular((y - c) / R)), and the
         potential at x is sum(L * regular((x - c) / R)).
         """
-        return _convolve(self._sums(multipoles, False)[0], multipoles) / self.radius
+        return _convolve(self._sums(multipoles, False), multipoles)[0] / self.radius
 
     def virial(self, multipoles: np.ndarray) -> np.ndarray:
         """(K, 3, 3): the far images' share, as the lattice is strained and the points stay."""
-        virial = np.empty((len(multipoles), 3, 3))
-        for a, b, sums in zip(*STRAINS, self._sums(multipoles, True)[1:], strict=True):
-            twice_energy = (_convolve(sums, multipoles) * multipoles).sum(axis=1) / self.radius
-            virial[:, a, b] = virial[:, b, a] = -twice_energy / 2
+        changes = _convolve(self._sums(multipoles, True)[1:], multipoles)
+        energies = np.einsum("skt,kt->ks", changes, multipoles) / (2 * self.radius)
+        virial, (a, b) = np.empty((len(multipoles), 3, 3)), STRAINS
+        virial[:, a, b] = virial[:, b, a] = -energies
         return virial
 
     def _sums(self, multipoles: np.ndarray, strained: bool) -> np.ndarray:
@@ -89,39 +89,47 @@ class Lattice:
 
 
 def _convolve(sums: np.ndarray, multipoles: np.ndarray) -> np.ndarray:
-    """The coefficients in x of sum(q * H(x - y)), where H(d) = sum(sums * regular(d)).
+    """(S, K, terms): the coefficients in x of sum(q H(x - y)), for H(d) = sum(sums regular(d)).
 
     Complex harmonics of degree n and order m, divided by `_norms`, add with unit weights: (n, m)
     at x times (k, j) at y is a term of (n + k, m + j) at x + y.
     """
     p = order_of(sums) // 2
-    lattice = _complex(sums).conj() * _norms(2 * p)
-    given = _complex(multipoles[:, : terms(p)]) / _norms(p)
-    padded = np.pad(given, [(0, 0), (0, 0), (p, p)])
-    found = np.zeros((len(multipoles), p + 1, p + 1), complex)
+    lattice = _complex(sums[:, None]).conj() * _norms(2 * p)
+    padded = np.zeros((len(multipoles), p + 1, 4 * p + 1), complex)
+    padded[:, :, p : 3 * p + 1] = _complex(multipoles[:, : terms(p)]) / _norms(p)
+    padded[:, 1::2] *= -1
+    windows = sliding_window_view(padded, p + 1, axis=2)[..., ::-1]
+    found = np.zeros((len(sums), len(multipoles), p + 1, p + 1), complex)
     for k in reversed(range(p + 1)):  # Small terms are best added first.
         # Orders from -k to k + p of the lattice, against the multipole's, moved on by each m.
-        moved = sliding_window_view(padded[:, k, p - k : 3 * p + k + 1], p + 1, axis=1)[:, :, ::-1]
-        rows = lattice[k + k % 2 : k + p + 1 : 2, 2 * p - k : 3 * p + k + 1]
-        found[:, k % 2 :: 2] += (-1) ** k * rows @ np.ascontiguousarray(moved)
+        moved = np.ascontiguousarray(windows[:, k, p - k : 2 * p + k + 1])
+        rows = lattice[..., k + k % 2 : k + p + 1 : 2, 2 * p - k : 3 * p + k + 1]
+        found[:, :, k % 2 :: 2] += rows @ moved
     found /= _norms(p)[:, p:]
-    found[:, :, 1:] *= 2**0.5
-    n, m = np.tril_indices(p + 1)
-    local = np.zeros_like(multipoles)
-    local[:, n * n + n - m] = -found.imag[:, n, m]
-    local[:, n * n + n + m] = found.real[:, n, m]
+    found[..., 1:] *= 2**0.5
+    n, m = _degrees_and_orders(p)
+    local = np.zeros((len(sums), *multipoles.shape))
+    local[..., n * n + n - m] = -found.imag[..., n, m]
+    local[..., n * n + n + m] = found.real[..., n, m]
     return local
 
 
 def _complex(real: np.ndarray) -> np.ndarray:
     """(..., terms) coefficients, as those of the harmonics in exp(i m azimuth): [..., n, p + m]."""
     p = order_of(real)
-    n, m = np.tril_indices(p + 1)
+    n, m = _degrees_and_orders(p)
     cosine, sine = real[..., n * n + n + m], real[..., n * n + n - m]
     values = np.where(m == 0, cosine, (cosine + 1j * sine) / 2**0.5)
     table = np.zeros((*real.shape[:-1], p + 1, 2 * p + 1), complex)
-    table[..., n, p - m], table[..., n, p + m] = (-1.0) ** m * values.conj(), values
+    table[..., n, p - m], table[..., n, p + m] = (1 - m % 2 * 2) * values.conj(), values
     return table
+
+
+@cache
+def _degrees_and_orders(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every (n, m) with m from 0 to n."""
+    return np.tril_indices(order + 1)
 
 
 @cache

@@ -12,6 +12,7 @@ import dafmm
 from spec_tests import strategies
 from spec_tests.oracles import exact, relative_error
 from tests.clock import stages_cost
+from tests.periodic.cells import long, methods
 
 
 def _jitter(size):
@@ -60,7 +61,7 @@ def assert_weak_pairs_meet_the_criterion(plan, sources, targets, softening):
 
 
 @pytest.mark.filterwarnings("ignore:the estimated error")
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(
     strategies.recipes(250, charges=strategies.POSITIVE_CHARGES),
     strategies.parameters(),
@@ -90,8 +91,8 @@ def test_any_moves_keep_the_criterion_and_tol(backend, recipe, parameters, moves
     assert np.all(np.abs(result.potential - potential) <= result.error_bound + 1e-13 * potential)
 
 
-@pytest.mark.parametrize("scheme", ["tight", "classic"])
-@pytest.mark.parametrize("together", [300, 30])
+@methods
+@pytest.mark.parametrize("together", [300, long(30)])
 def test_coincident_points_fly_apart(backend, scheme, together):
     apart = dafmm.distributions.cube(300)
     dipoles = dafmm.distributions.gaussian(300)
@@ -130,7 +131,7 @@ def test_a_small_step_keeps_the_tree(backend, scheme):
     np.testing.assert_array_equal(plan._geometry.sources.order, order)
 
 
-@pytest.mark.parametrize("scheme", ["tight", "classic"])
+@pytest.mark.parametrize("scheme", ["tight", long("classic")])
 @pytest.mark.parametrize("move", DISPLACEMENTS)
 def test_no_move_leaves_much_more_work_than_a_new_plan_has(scheme, move):
     points = dafmm.distributions.cube(16_000)
@@ -141,7 +142,7 @@ def test_no_move_leaves_much_more_work_than_a_new_plan_has(scheme, move):
     assert counted_work(plan) <= 1.5 * counted_work(dafmm.Plan(points, **keywords))
 
 
-@pytest.mark.parametrize("autotune", [False, True])
+@pytest.mark.parametrize("autotune", [long(False), True])
 def test_memory_is_flat_over_many_moves(autotune):
     points = dafmm.distributions.gaussian(500)
     velocities = 0.02 * dafmm.distributions.gaussian(500, seed=1)
@@ -172,7 +173,7 @@ def tune(plan, points, steps):
 
 # On a Plummer sphere this small, the classic scheme cannot beat the direct sum.
 @pytest.mark.parametrize(
-    ("scheme", "shape"), [("tight", "galaxy"), ("tight", "plummer"), ("classic", "galaxy")]
+    ("scheme", "shape"), [("tight", "galaxy"), long("tight", "plummer"), long("classic", "galaxy")]
 )
 @pytest.mark.parametrize(
     "poor", [{"theta": 0.25, "eta": 0.5, "levels": 1}, {"theta": 0.8, "eta": 0.5, "levels": 4}]

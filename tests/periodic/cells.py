@@ -10,6 +10,22 @@ SKEWED = np.array([[1.0, 0, 0], [0.45, 1.1, 0], [-0.3, 0.5, 0.9]]) @ ROTATION
 SLAB, WIRE = SKEWED[:2], SKEWED[1:2]
 CELLS = {"box": np.diag([1.0, 1.7, 0.6]), "skewed": SKEWED, "slab": SLAB, "wire": WIRE}
 
+
+def long(*values, **keywords):
+    return pytest.param(*values, marks=pytest.mark.long, **keywords)
+
+
+# The reference is slow at the classic scheme's orders, and the two choices do not interact.
+methods = pytest.mark.parametrize(
+    ("backend", "scheme"),
+    [("numpy", "tight"), ("pythran", "tight"), ("pythran", "classic"), long("numpy", "classic")],
+)
+# For dear tests: the box and the wire are left to the long profile.
+_DEAR = [
+    (long if name in ("box", "wire") else pytest.param)(CELLS[name], id=name) for name in CELLS
+]
+few_cells = pytest.mark.parametrize("cell", _DEAR)
+few_spaces = pytest.mark.parametrize("cell", [pytest.param(None, id="free"), *_DEAR])
 cells = pytest.mark.parametrize("cell", CELLS.values(), ids=CELLS)
 spaces = pytest.mark.parametrize("cell", [None, *CELLS.values()], ids=["free", *CELLS])
 

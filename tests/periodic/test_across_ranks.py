@@ -5,7 +5,7 @@ import pytest
 
 import dafmm
 from spec_tests.oracles import relative_error
-from tests.periodic.cells import SKEWED, cloud, spaces
+from tests.periodic.cells import CELLS, SKEWED, cloud, long
 from tests.ranks.simulated import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:the ranks' regions overlap")
@@ -32,12 +32,18 @@ def assert_agree(results, expected, tol):
     assert len({result.virial.tobytes() for result in results}) == 1
 
 
-@spaces
-@pytest.mark.parametrize("spread", [0.01, 0.2], ids=["far apart", "touching"])
-def test_exclusions_and_the_virial(cell, spread):
+@pytest.mark.parametrize(
+    ("space", "spread"),
+    [
+        (space, spread) if (i + j) % 2 and space != "box" else long(space, spread)
+        for i, space in enumerate(["free", *CELLS])
+        for j, spread in enumerate([0.01, 0.2])  # the ranks are far apart, or touch
+    ],
+)
+def test_exclusions_and_the_virial(space, spread):
     points, charges, owner = shared_out([12, 0, 15, 3], spread)
     dipoles = spread * cloud(len(points))[0]
-    problem = {"period": cell, "virial": True}
+    problem = {"period": CELLS.get(space), "virial": True}
 
     def program(comm):
         mine = owner == comm.rank
@@ -50,6 +56,7 @@ def test_exclusions_and_the_virial(cell, spread):
     assert_agree(simulate(4, program), expected, 1e-5)
 
 
+@pytest.mark.parametrize("backend", [long("numpy"), "pythran"])
 def test_a_plan_follows_its_cell_with_exclusions_on_one_rank_only(backend):
     points, charges, owner = shared_out([10, 10], 0.2)
     points[21::2] += 0.1

@@ -5,10 +5,13 @@ import pytest
 
 import dafmm
 from spec_tests.oracles import relative_error
-from tests.periodic.cells import SKEWED, water
+from tests.accuracy.test_calibrate import keplers, star_in_a_belt
+from tests.periodic.cells import SKEWED, long, water
 
 ase = pytest.importorskip("ase")
 build, fd, io = (pytest.importorskip(f"ase.{name}") for name in ("build", "calculators.fd", "io"))
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 EV_ANGSTROM = 14.399645
 
@@ -20,21 +23,22 @@ def molecules(pbc, **keywords):
     return atoms
 
 
-def test_the_energy_and_pressure_of_rock_salt():
+def test_the_energy_and_pressure_of_rock_salt(calibrations):
     atoms = build.bulk("NaCl", "rocksalt", a=5.64)
     atoms.set_initial_charges([1, -1])
-    atoms.rattle(1e-5)  # so that there are forces to have a relative error
     atoms.calc = dafmm.ase.Coulomb(tol=1e-8)
     energy = -1.747564594633182 * EV_ANGSTROM / 2.82
     assert atoms.get_potential_energy() == pytest.approx(energy, rel=1e-7)
     assert atoms.get_potential_energies() == pytest.approx([energy / 2] * 2, rel=1e-7)
     tension = -energy / (3 * atoms.get_volume())
     np.testing.assert_allclose(atoms.get_stress(), [tension] * 3 + [0] * 3, atol=1e-8)
+    # It has no forces, but that is no reason to climb to the orders of rounding, which are near 50.
+    assert all(after < 32 for _, after in calibrations)
 
 
-@pytest.mark.parametrize("pbc", [True, [True, False, True], [False, True, False], False], ids=str)
+@pytest.mark.parametrize("pbc", [True, long([1, 0, 1]), long([0, 1, 0]), False], ids=str)
 def test_forces_and_stress_pass_the_numerical_checks(pbc):
-    atoms = molecules(pbc, tol=1e-9)
+    atoms = molecules(pbc, tol=1e-8)
     forces, stress = atoms.get_forces(), atoms.get_stress()
     numerical = fd.calculate_numerical_forces(atoms, 1e-4, iatoms=[4])
     assert relative_error(forces[4:5], numerical) < 1e-6
@@ -42,8 +46,8 @@ def test_forces_and_stress_pass_the_numerical_checks(pbc):
 
 
 def test_one_plan_serves_until_the_atoms_are_of_another_kind(monkeypatch):
-    built = []
-    monkeypatch.setattr(dafmm.ase, "Plan", lambda *a, **k: built.append(1) or dafmm.Plan(*a, **k))
+    built, build = [], dafmm.Plan.__init__
+    monkeypatch.setattr(dafmm.Plan, "__init__", lambda *a, **k: built.append(build(*a, **k)))
     atoms = molecules(True)
 
     def check(plans):
@@ -67,6 +71,46 @@ def test_one_plan_serves_until_the_atoms_are_of_another_kind(monkeypatch):
     check(3)
     atoms.calc.set(tol=1e-8)
     check(4)
+
+
+@pytest.fixture
+def calibrations(monkeypatch):
+    """The order before and after each."""
+    orders, calibrate = [], dafmm.Plan.calibrate
+
+    def watched(plan, charges):
+        before = plan._geometry.rule.order
+        calibrate(plan, charges)
+        orders.append((before, plan._geometry.rule.order))
+
+    monkeypatch.setattr(dafmm.Plan, "calibrate", watched)
+    return orders
+
+
+def test_charges_that_need_higher_orders_get_them_once(calibrations):
+    positions, charges = star_in_a_belt(5000)[0], np.r_[1, np.full(4999, 1e-12)]
+    atoms = ase.Atoms(positions=positions, charges=charges)
+    atoms.calc = dafmm.ase.Coulomb(tol=1e-3)
+    for _ in range(3):
+        atoms.rattle(1e-3)
+        found = atoms.get_forces() / (-EV_ANGSTROM * charges[:, None])
+        assert relative_error(found, keplers(atoms.positions)) < 1e-3
+    ((before, after),) = calibrations
+    assert after > before
+
+
+def test_a_long_run_lowers_the_orders_and_keeps_tol(calibrations, monkeypatch):
+    monkeypatch.setattr("dafmm._api.self_calibrating.SelfCalibratingPlan._next_review", 3)
+    atoms = build.bulk("NaCl", "rocksalt", a=5.64, cubic=True).repeat(2)
+    atoms.set_initial_charges(charges := np.where(atoms.symbols == "Na", 1.0, -1.0))
+    atoms.calc = dafmm.ase.Coulomb(tol=1e-3)
+    for step in range(5):
+        atoms.rattle(0.1, seed=step)
+        forces = atoms.get_forces()
+    gradient = dafmm.direct(atoms.positions, charges, period=atoms.cell[:]).gradient
+    assert relative_error(forces, -EV_ANGSTROM * charges[:, None] * gradient) < 1e-3
+    ((before, after),) = calibrations
+    assert after < before
 
 
 def test_a_trajectory_keeps_the_results(tmp_path):

@@ -7,7 +7,18 @@ import pytest
 
 import dafmm
 from spec_tests.oracles import relative_error
-from tests.periodic.cells import CELLS, ROTATION, SKEWED, SLAB, WIRE, assert_meets, cells, cloud
+from tests.periodic.cells import (
+    CELLS,
+    ROTATION,
+    SKEWED,
+    SLAB,
+    WIRE,
+    assert_meets,
+    cloud,
+    few_cells,
+    long,
+    methods,
+)
 
 FCC = 1 - np.eye(3)
 # The primitive vectors, the way from a cation to a nearest anion, and the Madelung constant.
@@ -35,7 +46,7 @@ def test_madelung_constants_from_direct(name):
 
 
 @crystals
-@pytest.mark.parametrize("tol", [1e-4, 1e-13])
+@pytest.mark.parametrize("tol", [long(1e-4), 1e-13])
 def test_madelung_constants_in_primitive_cells(backend, name, tol):
     assert madelung(dafmm.solve, name, tol=tol, backend=backend)[0] <= tol
 
@@ -48,9 +59,9 @@ def test_madelung_constants_in_supercells(name):
     assert result.stats.parameters.leaf_size < 200
 
 
-@cells
-@pytest.mark.parametrize("separate", [False, True])
-@pytest.mark.parametrize("scheme", ["tight", "classic"])
+@few_cells
+@pytest.mark.parametrize("separate", [False, long(True)])
+@methods
 def test_all_features_match_the_ewald_sum(backend, cell, separate, scheme):
     (points, charges), rng = cloud(40, 1.5), np.random.default_rng(1)
     problem = (points, [charges + 1, 1j * charges], cloud(30, 2.0, 2)[0] if separate else None)
@@ -66,7 +77,7 @@ def test_all_features_match_the_ewald_sum(backend, cell, separate, scheme):
     )
 
 
-@cells
+@few_cells
 def test_clusters_meet_their_images_point_by_point(cell):
     """Leaves of very unlike sizes, so that M2P and P2L are mirrored too."""
     points = 0.05 * dafmm.distributions.plummer(500)
@@ -76,7 +87,7 @@ def test_clusters_meet_their_images_point_by_point(cell):
 
 
 @pytest.mark.parametrize("method", [dafmm.solve, dafmm.direct])
-@cells
+@few_cells
 def test_another_basis_or_a_rotation_changes_nothing(method, cell):
     points, charges = cloud(30)
     keywords = {"tol": 1e-11, "leaf_size": 8} if method is dafmm.solve else {}
@@ -116,7 +127,7 @@ def test_a_slab_or_wire_may_lie_far_from_the_origin(cell):
         assert_meets(method(points + away, charges, period=cell), expected, 1e-6)
 
 
-@cells
+@few_cells
 @pytest.mark.parametrize("separate", [False, True])
 def test_a_plan_follows_its_cell_and_points_through_the_walls(cell, separate):
     points, charges = cloud(70)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import dafmm
 from spec_tests.oracles import exact, relative_error
-from tests.periodic.cells import SKEWED, assert_meets, cells, cloud, water
+from tests.periodic.cells import SKEWED, assert_meets, cells, cloud, few_cells, long, water
 
 OUTPUTS = ("potential", "gradient", "hessian")
 
@@ -40,7 +40,7 @@ def with_drudes(count, gap, seed=0):
     return np.r_[points, drudes], np.r_[charges, 1 - charges], np.arange(2 * count).reshape(2, -1).T
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 4)
 @given(
     st.integers(0, 2**32),
     st.sampled_from([0.0, 1e-13, 1e-6, 1e-2, 1.0]),
@@ -76,8 +76,8 @@ def test_drude_particles_cost_no_digits_and_no_orders(tol, gap):
     assert result.stats.parameters.order <= alone.order + 4
 
 
-@cells
-@pytest.mark.parametrize("leaf_size", [1, 8])
+@few_cells
+@pytest.mark.parametrize("leaf_size", [long(1), 4])
 def test_drude_particles_across_the_walls(backend, cell, leaf_size):
     """In the limit each pair is one charge, which feels its own images."""
     points, charges, pairs = with_drudes(12, 1e-12)

@@ -15,9 +15,9 @@ from dafmm._periodic.ewald import Sites, ewald
 from dafmm._periodic.lattice import Lattice, open_extent
 from dafmm._periodic.lattice_sums import lattice_sums
 from spec_tests.oracles import exact, relative_error
-from tests.periodic.cells import CELLS, SLAB, WIRE, cells
+from tests.periodic.cells import CELLS, SLAB, WIRE, cells, few_cells, long
 
-BOXES = [(1, 1, 1), (2, 2, 1), (2, 3, 6), (1, 10, 1), (20, 20, 1)]
+BOXES = [(1, 1, 1), (2, 2, 1), (2, 3, 6), long((1, 10, 1)), (20, 20, 1)]
 
 
 def lattice_of(vectors, *clouds):
@@ -94,18 +94,19 @@ def test_thin_and_thick_slabs_and_wires(cell, thickness):
     assert errors(cell, 48, thickness=thickness).max() < 1e-13
 
 
-@cells
+@few_cells
 @pytest.mark.parametrize("scale", [2.0**-130, 2.0**130])
 def test_charges_alone_at_extreme_lengths(cell, scale):
     assert errors(scale * cell, 48, kinds=1, thickness=scale).max() < 3e-14
 
 
+@pytest.mark.long
 def test_order_100():
     assert errors(np.eye(3), 100).max() < 3e-14
 
 
 @cells
-@pytest.mark.parametrize("order", [0, 1, 2, 5, 10, 20, 30])
+@pytest.mark.parametrize("order", [0, 1, long(2), 5, long(10), long(20), 30])
 def test_the_error_at_least_halves_with_each_order(cell, order):
     assert errors(cell, order, kinds=1)[0] < 0.5**order
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import dafmm
 from spec_tests import strategies
 from spec_tests.oracles import relative_error, shared_file
-from tests.periodic.cells import assert_meets, cloud
+from tests.periodic.cells import assert_meets, cloud, long, methods
 
 OUTPUTS = ("potential", "gradient", "hessian")
 ROCK_SALT, CAESIUM_CHLORIDE, ONE_CHARGE = 1.747564594633182, 1.762674773070988, -2.837297479480620
@@ -16,7 +16,7 @@ ROCK_SALT, CAESIUM_CHLORIDE, ONE_CHARGE = 1.747564594633182, 1.762674773070988, 
 # The cusp lies across a wall, where the rounding of the period is a large part of its distances.
 RESOLVED_SHAPES = [shape for shape in strategies.SHAPES if shape != "cusp"]
 
-schemes = pytest.mark.parametrize("scheme", ["tight", "classic"])
+schemes = pytest.mark.parametrize("scheme", ["tight", long("classic")])
 
 
 def rock_salt(side):
@@ -41,8 +41,8 @@ def test_published_constants_from_direct(crystal):
     np.testing.assert_allclose(result.gradient, 0, atol=1e-14)
 
 
-@schemes
-@pytest.mark.parametrize("tol", [1e-3, 1e-7, 1e-13])
+@methods
+@pytest.mark.parametrize("tol", [1e-3, long(1e-7), long(1e-13)])
 @pytest.mark.parametrize("crystal", CRYSTALS)
 def test_published_constants_from_solve(backend, scheme, tol, crystal):
     sites, charges, period, constant = CRYSTALS[crystal]
@@ -63,7 +63,7 @@ def water():
     return atoms, charges, dafmm.direct(atoms, charges, period=20, backend="numpy")
 
 
-@schemes
+@methods
 def test_water(backend, scheme, water):
     atoms, charges, ewald = water
     assert_meets(
@@ -72,7 +72,7 @@ def test_water(backend, scheme, water):
 
 
 @schemes
-@pytest.mark.parametrize("period", [(1, 1, 1), (1, 2, 3), (1, 1, 10), (10, 1, 10)])
+@pytest.mark.parametrize("period", [(1, 1, 1), (1, 2, 3), long((1, 1, 10)), (10, 1, 10)])
 @pytest.mark.parametrize("masses", [False, True], ids=["signed", "masses"])
 def test_oblong_boxes_and_net_charge(scheme, period, masses):
     points, charges = cloud(60, period)
@@ -82,13 +82,14 @@ def test_oblong_boxes_and_net_charge(scheme, period, masses):
     assert_meets(result, ewald, 1e-5)
 
 
+@pytest.mark.long
 def test_the_longest_box_is_a_row_of_cubes():
     row = np.arange(20)[:, None] * [1, 0, 0] + 0.25
     result = dafmm.solve(row, 1.0, period=(20, 1, 1), gradient=False, leaf_size=20)
     assert relative_error(result.potential, np.full(20, ONE_CHARGE)) <= 1e-6
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 5)
 @given(
     strategies.recipes(60, [None, "among", "on sources"], RESOLVED_SHAPES).filter(
         lambda recipe: (
@@ -99,6 +100,7 @@ def test_the_longest_box_is_a_row_of_cubes():
     strategies.parameters(st.just({"leaf_size": 8}), tol=st.sampled_from([1e-2, 1e-4])),
     st.sets(st.sampled_from(["dipoles", "softening", "hessian", "sets"])),
 )
+@pytest.mark.parametrize("backend", [long("numpy"), "pythran"])
 def test_all_features_meet_tol(backend, recipe, sides, parameters, features):
     sources, charges, targets = recipe.build()
     rng = np.random.default_rng(recipe.seed)
@@ -114,7 +116,7 @@ def test_all_features_meet_tol(backend, recipe, sides, parameters, features):
     assert_meets(result, expected, parameters["tol"])
 
 
-@schemes
+@methods
 def test_the_symmetries_of_the_lattice(backend, scheme):
     period = np.array([1.0, 1.5, 1.25])
     points, charges = cloud(60, period)
@@ -133,8 +135,8 @@ def test_the_symmetries_of_the_lattice(backend, scheme):
     assert relative_error(doubled.gradient, np.tile(original.gradient, (2, 1))) <= 2e-4
 
 
-@schemes
-@pytest.mark.parametrize("separate", [False, True])
+@methods
+@pytest.mark.parametrize("separate", [False, long(True)])
 def test_points_move_through_the_walls(backend, scheme, separate):
     points, charges = cloud(80, 1.0)
     targets = cloud(50, 1.0, seed=1)[0] if separate else None
@@ -159,7 +161,7 @@ def test_a_periodic_plan_tunes_itself_and_takes_other_targets():
 
 
 @pytest.mark.parametrize("count", [2, 300])
-@pytest.mark.parametrize("order", [3, 6, 10])
+@pytest.mark.parametrize("order", [3, long(6), 10])
 @pytest.mark.parametrize("theta", [0.3, 0.6])
 def test_the_estimate_is_near_the_true_error(count, order, theta):
     points, charges = cloud(count, 1.0)

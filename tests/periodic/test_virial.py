@@ -7,7 +7,17 @@ import pytest
 
 import dafmm
 from spec_tests.oracles import relative_error
-from tests.periodic.cells import SKEWED, WIRE, cloud, spaces, water
+from tests.periodic.cells import (
+    CELLS,
+    SKEWED,
+    WIRE,
+    cloud,
+    few_spaces,
+    long,
+    methods,
+    spaces,
+    water,
+)
 
 PAIRS = np.arange(12).reshape(-1, 2)
 FEATURES = {
@@ -41,9 +51,16 @@ def by_finite_strains(points, charges, cell, **problem):
     return virial
 
 
-@spaces
-@pytest.mark.parametrize("features", FEATURES.values(), ids=FEATURES)
-def test_against_finite_strains(cell, features):
+@pytest.mark.parametrize(
+    ("space", "name"),
+    [
+        (space, name) if (i + j) % 3 == 1 else long(space, name)
+        for i, space in enumerate(["free", *CELLS])
+        for j, name in enumerate(FEATURES)
+    ],
+)
+def test_against_finite_strains(space, name):
+    cell, features = CELLS.get(space), FEATURES[name]
     points, charges = cloud(20, 1.3)
     points[1], charges = points[0] + 0.01, charges + 0.3
     expected = by_finite_strains(points, charges, cell, **features)
@@ -54,8 +71,8 @@ def test_against_finite_strains(cell, features):
     np.testing.assert_array_equal(result.virial, result.virial.T)
 
 
-@spaces
-@pytest.mark.parametrize("scheme", ["tight", "classic"])
+@few_spaces
+@methods
 def test_clusters_and_sets_of_any_size_without_the_gradient(backend, cell, scheme):
     points = 0.05 * dafmm.distributions.plummer(60)
     sets = np.array([np.ones(60), 1e100 * cloud(60)[1], np.zeros(60)])
@@ -72,7 +89,7 @@ def test_clusters_and_sets_of_any_size_without_the_gradient(backend, cell, schem
     assert not result.virial[2].any()
 
 
-@spaces
+@few_spaces
 @pytest.mark.parametrize("tol", [1e-3, 1e-8])
 def test_the_trace_is_the_energy(cell, tol):
     atoms, charges, bonded = water(3 * SKEWED, 10)

@@ -29,7 +29,6 @@ class WaveRule(Rule):
 
     @property
     def parts(self) -> int:
-        """How many real sets the kernel mixes."""
         return 2 if self.k.real else 1
 
     def order_for(self, radius: np.ndarray, ratio: np.ndarray) -> np.ndarray:
