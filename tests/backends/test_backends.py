@@ -112,6 +112,14 @@ def test_an_unknown_cpu_level_is_refused(monkeypatch):
     assert dafmm.solve(SOURCES, 1, backend="numpy").stats.backend == "numpy"
 
 
+def test_a_build_with_no_level_that_may_run_says_so(monkeypatch):
+    monkeypatch.setenv(levels.VARIABLE, "baseline")
+    monkeypatch.setattr(levels, "built", lambda: ["x86-64-v3"])
+    monkeypatch.setattr(levels, "runnable", lambda: ["x86-64-v3"])
+    with pytest.raises(ValueError, match="built only for x86-64-v3"):
+        dafmm.solve(SOURCES, 1, backend="pythran")
+
+
 def run_python(script, folder, **variables):
     environment = {k: v for k, v in os.environ.items() if k != levels.VARIABLE} | variables
     command = [sys.executable, "-W", "always", "-c", script]

@@ -40,11 +40,15 @@ def built() -> list[str]:
     return record.LEVELS.split()
 
 
+def supported() -> list[str]:
+    """The levels that this CPU supports, lowest first."""
+    features = _cpu_features()
+    return [level for level in NEEDS if all(map(features.get, NEEDS[level]))]
+
+
 @cache
 def runnable() -> list[str]:
-    """The levels that were built and that this CPU supports, lowest first."""
-    features = _cpu_features()
-    return [level for level in NEEDS if level in built() and all(map(features.get, NEEDS[level]))]
+    return [level for level in supported() if level in built()]
 
 
 def _cpu_features() -> dict[str, bool]:
@@ -61,15 +65,19 @@ def _cpu_features() -> dict[str, bool]:
 
 def choose() -> str:
     """The highest level that runs here, or the highest that the environment allows."""
-    wanted = os.environ.get(VARIABLE)
-    if not wanted:
-        return runnable()[-1]
+    wanted = os.environ.get(VARIABLE) or list(NEEDS)[-1]
     if wanted == CHECKED and CHECKED in built():
         return wanted
     if wanted not in NEEDS:
         raise ValueError(f"{VARIABLE} must be one of {', '.join(NEEDS)}, not {wanted!r}")
     allowed = list(NEEDS)[: list(NEEDS).index(wanted) + 1]
-    return [level for level in runnable() if level in allowed][-1]
+    usable = [level for level in runnable() if level in allowed]
+    if not usable:
+        raise ImportError(
+            f"dafmm's kernels were built only for {', '.join(built())}, which this CPU or "
+            f"{VARIABLE} rules out. Reinstall dafmm with the default build options"
+        )
+    return usable[-1]
 
 
 def describe(level: str) -> str:

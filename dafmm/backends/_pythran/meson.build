@@ -15,7 +15,7 @@ else
   endif
 endif
 
-levels = {}
+levels = []
 if reason != ''
   warning('dafmm will have only its NumPy reference, as ' + reason)
 else
@@ -25,11 +25,14 @@ else
     'x86-64-v4': ['-O3', '-DNDEBUG', '-march=x86-64-v4', '-mprefer-vector-width=512'],
     'checked': ['-O1', '-UNDEBUG'],
   }
-  foreach level : ['baseline'] + get_option('levels')
+  foreach level : get_option('levels')
     if cpp.has_multi_arguments(offered[level])
-      levels += {level: offered[level]}
+      levels += level
     endif
   endforeach
+  if get_option('baseline') or levels == []
+    levels = ['baseline'] + levels
+  endif
 
   includes = run_command(
     py, '-c', 'import numpy, pythran; print(numpy.get_include()); print(pythran.get_include())',
@@ -74,16 +77,19 @@ else
       modules = {}
       outputs = []
       foreach name : names
-        foreach level, level_flags : levels
+        # The C++ of every level is written, so that adding one later transpiles nothing again.
+        foreach level, level_flags : offered
           wide = settings.get('in_lanes', false) and level in ['x86-64-v4', 'checked']
           if lanes == (wide ? 8 : 4) * (name == kernel ? 1 : 2)
             module = '_@0@_@1@'.format(name, level.underscorify())
-            modules += {module: [outputs.length(), level_flags]}
+            if level in levels
+              modules += {module: [outputs.length(), level_flags]}
+            endif
             outputs += module + '.cpp'
           endif
         endforeach
       endforeach
-      if outputs == []
+      if modules == {}
         continue
       endif
       sources = custom_target(
@@ -108,7 +114,7 @@ endif
 configure_file(
   input: '_built.py.in',
   output: '_built.py',
-  configuration: {'levels': ' '.join(levels.keys()), 'reason': reason},
+  configuration: {'levels': ' '.join(levels), 'reason': reason},
   install_dir: py.get_install_dir() / 'dafmm/backends/_pythran',
   install_tag: 'python-runtime',
 )
