@@ -1,6 +1,7 @@
 """Running Python on several ranks, under the environment's own mpiexec."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -10,6 +11,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 RANK_PROGRAMS = ROOT / "tests" / "ranks" / "programs"
+
+# Open MPI's launcher remarks on a job that fails, between two rules.
+LAUNCHERS_NOTICE = re.compile(r"^-{70,}\n(prterun|MPI_ABORT).*?^-{70,}\n", re.M | re.S)
 
 
 def run_ranks(ranks, *python_arguments, timeout=120):
@@ -34,6 +38,7 @@ def run_ranks(ranks, *python_arguments, timeout=120):
                 output = ((error.stdout or b"") + (error.stderr or b"")).decode(errors="replace")
                 raise TimeoutError(f"{command} ran past {timeout} s, after:\n{output}") from None
             raise
+    stderr = LAUNCHERS_NOTICE.sub("", stderr)
     return subprocess.CompletedProcess(command, job.returncode, stdout, stderr)
 
 
