@@ -1,4 +1,4 @@
-"""The plan behind a run of dynamics, whose user never sees it and so cannot calibrate it."""
+"""The plan behind another interface, whose user never sees it and so cannot calibrate it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,11 +24,15 @@ class SelfCalibratingPlan(Plan):
     _steps, _next_review = 0, PATIENCE
 
     def step(self, charges: np.ndarray) -> Result:
-        """Evaluate. Orders are raised as soon as they must be, and lowered now and then."""
+        """Evaluate. Orders are also lowered now and then, as a run keeps its charges."""
         self._steps += 1
         if self._steps == self._next_review and self._prepared.request.order is None:
             self._next_review *= PATIENCE
             self.calibrate(charges)
+        return self.evaluate_to_tol(charges)
+
+    def evaluate_to_tol(self, charges: np.ndarray) -> Result:
+        """Orders are raised as soon as they must be."""
         result = self.evaluate(charges)
         if self._may_miss(result) and not self._at_rounding:
             self.calibrate(charges)

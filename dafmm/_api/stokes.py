@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -24,6 +25,9 @@ PAIR_ROUNDING = 3e-15
 # Pairs farther apart than this share of their distance from the centre round as any sum does.
 MOST_REACH = 0.03
 SAMPLE = 1000
+# The flow takes one more derivative than the orders are chosen for. Aiming this much lower spares
+# a second try. Stresslets need no such help: the orders of dipoles have room to spare.
+CAUTION = 4.0
 
 
 def stokes(
@@ -80,7 +84,8 @@ def sum_flow(network: Network, problem: Problem, census: Census, pressure: bool)
     share = min(PAIR_ROUNDING / request.tol, MOST_REACH)
     reach = share * np.linalg.norm(cloud.sources - centre[:, None], axis=0)
     problem = replace(problem, request=request, cloud=replace(cloud, softening=reach))
-    method = sum_directly if request.tol == inf else solve_to_tol
+    caution = CAUTION if problem.strengths.dipoles is None else 1.0
+    method = sum_directly if request.tol == inf else partial(solve_to_tol, caution=caution)
     result = method(network, problem, replace(census, softened=True))
 
     return Flow(

@@ -31,10 +31,13 @@ MOST_LOWERINGS = 4
 Preparer = Callable[[float], Preparation]
 
 
-def solve_to_tol(network: Network, problem: Problem, census: Census) -> Result:
+def solve_to_tol(
+    network: Network, problem: Problem, census: Census, caution: float = 1.0
+) -> Result:
+    """The first try aims `caution` times lower than it would for sums of 1/r."""
     request, cloud, strengths = problem.request, problem.cloud, problem.strengths
     dipoles = strengths.dipoles is not None
-    first_aim = request.tol / _cancellation(network, problem, census)
+    first_aim = request.tol / (caution * _cancellation(network, problem, census))
 
     def prepare_for(aim: float) -> Preparation:
         blueprint = choose(request, aim, cloud, census, max(1, strengths.together), dipoles)

@@ -11,6 +11,13 @@ from spec_tests.oracles import exact, relative_error
 from tests.clients.fmm3dpy_checks import UNIT, assert_same, problem, theirs
 
 KINDS = [("charges",), ("dipvec",), ("charges", "dipvec")]
+each_kind = pytest.mark.parametrize(
+    ("kinds", "nd"),
+    [
+        pytest.param(kinds, nd, marks=[pytest.mark.long] * ((nd > 1) != (len(kinds) > 1)))
+        for kinds, nd in product(KINDS, [1, 3])
+    ],
+)
 
 # fmm3dpy refuses pg != pgt when there are targets and both are asked for.
 LEVELS = [
@@ -20,7 +27,7 @@ LEVELS = [
 ]
 
 
-@pytest.mark.parametrize(("kinds", "nd"), list(product(KINDS, [1, 3])))
+@each_kind
 def test_every_combination(kinds, nd):
     arguments = problem(kinds, nd)
     for pg, pgt, has_targets in LEVELS:
@@ -30,7 +37,7 @@ def test_every_combination(kinds, nd):
         assert_same("l3ddir", pgt=pgt, **arguments)
 
 
-@pytest.mark.parametrize(("kinds", "nd"), list(product(KINDS, [1, 3])))
+@each_kind
 def test_every_combination_of_waves(kinds, nd):
     arguments = problem(kinds, nd, zk=3 + 0.5j)
     for pg, pgt, has_targets in LEVELS:
@@ -77,6 +84,10 @@ def test_comperr(nd):
 
 
 def test_all_of_fmm3dpy_is_there():
+    assert set(ours.__all__) == {name for name, value in vars(theirs).items() if callable(value)}
+    assert ours.__version__.split(".")[:2] == theirs.__version__.split(".")[:2]
+    fields = {name: value for name, value in vars(theirs.Output).items() if name[0] != "_"}
+    assert vars(ours.Output()) == fields
     for name in (name for name, value in vars(theirs).items() if isfunction(value)):
         mine, real = (signature(getattr(module, name)).parameters for module in (ours, theirs))
         assert list(mine) == list(real), name
@@ -84,7 +95,10 @@ def test_all_of_fmm3dpy_is_there():
             assert parameter.default in (parameter.empty, mine[key].default), (name, key)
 
 
-@pytest.mark.parametrize("eps", [0.5, 1e-3, 1e-6])
+@pytest.mark.parametrize(
+    "eps",
+    [0.5, pytest.param(1e-3, marks=pytest.mark.long), pytest.param(1e-6, marks=pytest.mark.long)],
+)
 def test_eps_is_kept_on_a_larger_problem(eps):
     arguments = problem(count=3000, target_count=100)
     got = ours.lfmm3d(eps=eps, pg=2, pgt=2, **arguments)
@@ -106,7 +120,7 @@ def test_odd_shapes_that_fmm3dpy_takes():
 
 
 @pytest.mark.parametrize("gap", [0, 1e-200, 0.01, 0.999, 1, 1.001, 5])
-@pytest.mark.parametrize("span", [1, 2**20])
+@pytest.mark.parametrize("span", [pytest.param(1, marks=pytest.mark.long), 2**20])
 def test_lfmm3d_drops_pairs_below_its_threshold(gap, span):
     arguments = problem(count=12, target_count=5)
     arguments["sources"][:, :2] = [[0, gap * UNIT], [0, 0], [0, 0]]
@@ -126,7 +140,14 @@ def test_targets_a_rounding_away_from_every_source():
     assert relative_error(got.gradtarg, expected.gradtarg) < 1e-9
 
 
-@pytest.mark.parametrize("kinds", KINDS)
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        pytest.param(KINDS[0], marks=pytest.mark.long),
+        pytest.param(KINDS[1], marks=pytest.mark.long),
+        KINDS[2],
+    ],
+)
 def test_a_chain_of_points_each_within_the_threshold_of_the_next(kinds):
     arguments = {**problem(kinds, count=250), "targets": None}
     arguments["sources"] = np.outer([1, 0, 0], np.r_[0.4 * UNIT * np.arange(249), 1])

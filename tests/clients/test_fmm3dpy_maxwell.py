@@ -17,7 +17,7 @@ FLAGS = ("ifE", "ifcurlE", "ifdivE")
 EVERYTHING = dict.fromkeys(FLAGS, 1)
 
 
-@pytest.mark.parametrize("nd", [1, 2])
+@pytest.mark.parametrize("nd", [pytest.param(1, marks=pytest.mark.long), 2])
 @pytest.mark.parametrize("kinds", [ALL, ALL[:2], ALL[1:], ALL[1:2]])
 def test_every_combination(kinds, nd):
     arguments = {"eps": 1e-12, **problem(kinds, nd, zk=2 + 0.3j)}
@@ -40,6 +40,7 @@ def test_what_vanishes_is_exactly_zero(kinds, zeros):
     assert_equal(got, expected, tol=1e-10)
 
 
+@pytest.mark.long
 def test_eps_is_kept_on_a_larger_problem():
     arguments = {**problem(ALL, count=7000, target_count=7000, zk=4), **EVERYTHING}
     arguments["targets"] += [[1.5], [0], [0]]

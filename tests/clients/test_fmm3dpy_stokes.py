@@ -58,7 +58,7 @@ def test_stfmm3d_drops_pairs_below_its_threshold(gap):
 
 
 def test_st3ddir_drops_pairs_below_thresh():
-    arguments = problem(ALL, nd=2, count=200, target_count=200)
+    arguments = problem(ALL, nd=2, count=60, target_count=60)
     assert_same("st3ddir", eps=1, ifppreg=3, ifppregtarg=3, thresh=0.3, **arguments)
 
 

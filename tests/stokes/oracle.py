@@ -1,4 +1,4 @@
-"""Stokes flow summed directly in long double, from the formulas in docs/stokes.md."""
+"""Stokes flow summed directly in long double, from the formulas in docs/kernels.md."""
 
 import numpy as np
 

@@ -1,10 +1,13 @@
 """`dafmm.stokes` keeps `tol` on its own outputs, also where its four potentials cancel."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 import dafmm
-from tests.stokes.oracle import OUTPUTS, assert_within, exact_flow, sphere
+from dafmm._api import tolerance
+from tests.stokes.oracle import assert_within, exact_flow, sphere
 
 COUNT = 16_000
 EVERYTHING = {"pressure": True, "gradient": True}
@@ -29,11 +32,11 @@ def check(points, given, tol, targets=None, rows=(), outputs=EVERYTHING, **keywo
 @pytest.mark.parametrize(
     ("name", "tol", "stresslets"),
     [
-        ("cube", 1e-2, True),
-        ("cube", 1e-7, False),
+        pytest.param("cube", 1e-2, True, marks=pytest.mark.long),
+        pytest.param("cube", 1e-7, False, marks=pytest.mark.long),
         ("shell", 1e-12, False),
-        ("plummer", 1e-4, False),
-        ("galaxy", 1e-9, True),
+        pytest.param("plummer", 1e-4, False, marks=pytest.mark.long),
+        pytest.param("galaxy", 1e-9, True, marks=pytest.mark.long),
         ("helix", 1e-6, True),
     ],
 )
@@ -41,6 +44,7 @@ def test_distributions(name, tol, stresslets):
     check(getattr(dafmm.distributions, name)(COUNT), strengths(COUNT, stresslets), tol)
 
 
+@pytest.mark.long
 def test_separate_targets_on_each_backend(backend):
     points, targets = dafmm.distributions.helix(9000), 1.5 * dafmm.distributions.helix(9000, 1)
     flow = check(points, strengths(9000, backend != "numpy"), 1e-3, targets, backend=backend)
@@ -60,21 +64,30 @@ def test_a_stray_point_does_not_make_the_sum_direct():
     assert flow.stats.direct_pairs < COUNT**2 / 5
 
 
-@pytest.mark.parametrize("stresslets", [False, True])
+@pytest.mark.parametrize("stresslets", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_tight_pairs(stresslets):
     points = dafmm.distributions.helix(COUNT)
     points[:3] = points[3:6] + np.array([[1e-13], [1e-12], [0]])
     check(points, strengths(COUNT, stresslets), 1e-9, rows=range(6))
 
 
-@pytest.mark.parametrize(("size", "tol"), [(1e-10, 1e-7), (1e-6, 1e-11)])
+@pytest.mark.parametrize(
+    ("size", "tol"), [(1e-10, 1e-7), pytest.param(1e-6, 1e-11, marks=pytest.mark.long)]
+)
 def test_a_tight_cluster_of_many_leaves(size, tol):
     points = dafmm.distributions.helix(COUNT)
     points[: COUNT // 3] = 5 + size * points[: COUNT // 3]
     check(points, strengths(COUNT, False), tol)
 
 
-@pytest.mark.parametrize("name", OUTPUTS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "pressure",
+        pytest.param("velocity", marks=pytest.mark.long),
+        pytest.param("gradient", marks=pytest.mark.long),
+    ],
+)
 def test_outputs_that_nearly_vanish(name):
     """Forces along a sphere's normals move no fluid, and leave no pressure outside."""
     normals, areas = sphere(90)
@@ -83,6 +96,7 @@ def test_outputs_that_nearly_vanish(name):
     check(normals, given, 1e-3, targets, outputs={} if name == "velocity" else {name: True})
 
 
+@pytest.mark.long
 def test_a_component_that_vanishes_needs_no_more_work():
     points, given = dafmm.distributions.cube(COUNT) * [1, 1, 0], strengths(COUNT, False)
     usual = dafmm.stokes(points, **given).stats.parameters.order
@@ -90,9 +104,24 @@ def test_a_component_that_vanishes_needs_no_more_work():
     assert check(points, given, 1e-6, outputs={}).stats.parameters.order <= usual + 2
 
 
-@pytest.mark.parametrize(("length", "size"), [(1e-35, 1e-100), (1e40, 1e140), (1, 1e-160)])
+@pytest.mark.parametrize(
+    ("length", "size"),
+    [
+        (1e-35, 1e-100),
+        pytest.param(1e40, 1e140, marks=pytest.mark.long),
+        pytest.param(1, 1e-160, marks=pytest.mark.long),
+    ],
+)
 def test_extreme_units(length, size):
     points, given = length * dafmm.distributions.helix(COUNT), strengths(COUNT, True)
     given["forces"] *= size
     given["stresslets"] *= size * length
     check(points, given, 1e-4)
+
+
+def test_forces_keep_tol_at_the_first_try(monkeypatch):
+    """With the orders of 1/r, this gradient would take a second solve."""
+    tries = Mock(wraps=tolerance.prepare)
+    monkeypatch.setattr(tolerance, "prepare", tries)
+    check(dafmm.distributions.cube(COUNT), {"forces": np.ones((COUNT, 3))}, 1e-3)
+    assert tries.call_count == 1

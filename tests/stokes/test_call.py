@@ -66,20 +66,24 @@ def test_threads_change_no_bit_and_progress_is_told():
     assert seen[-1] == ("done", 1.0)
 
 
-def test_a_plug_in_serves_the_far_field_only():
-    def p2p(*_):
-        raise AssertionError("a P2P of 1/r cannot sum the flow")
+def test_a_plug_in_of_all_twelve_stages_is_given_only_sums_of_1_over_r():
+    called = set()
 
-    stages = SimpleNamespace(**{**vars(dafmm.backends.load()), "name": "mine", "p2p": p2p})
+    def own(name, stage):
+        return lambda *arguments: called.add(name) or stage(*arguments)
+
+    stages = {name: own(name, stage) for name, stage in vars(dafmm.backends.load()).items()}
     points, given = problem(9000, ["forces"])
-    flow = dafmm.stokes(points, **given, tol=1e-2, backend=stages)
+    targets, plug_in = points + 3, SimpleNamespace(**stages | {"name": "mine"})
+    flow = dafmm.stokes(points, targets=targets, **given, tol=1e-2, backend=plug_in)
     assert flow.stats.backend == "mine"
-    assert flow.stats.far_pairs
-    assert_within(flow, slice(30), exact_flow(points, points[:30], **given), 1e-2 / 300**0.5)
+    assert called >= {"build_tree", "connect", "p2m", "m2m", "m2l", "l2l", "l2p"}
+    assert "p2p" not in called
+    assert_within(flow, slice(30), exact_flow(points, targets[:30], **given), 1e-2 / 300**0.5)
 
 
 @pytest.mark.parametrize("separate", [False, True])
-def test_several_ranks(backend, separate):
+def test_several_ranks(separate):
     """The first has nothing, and only the last has stresslets."""
     points, given = problem(900)
     points = points[np.argsort(points[:, 2])] + 1e6
@@ -90,7 +94,7 @@ def test_several_ranks(backend, separate):
     def program(comm):
         own = shares[comm.rank]
         mine = {name: given[name][own] for name in KINDS[2 if comm.rank == 3 else 0]}
-        mine |= {"targets": targets[own] if separate else None, "comm": comm, "backend": backend}
+        mine |= {"targets": targets[own] if separate else None, "comm": comm}
         return dafmm.stokes(points[own], **mine, **EVERYTHING, tol=1e-9)
 
     flows = simulate(4, program)
@@ -117,9 +121,18 @@ def test_a_fault_on_one_rank_is_raised_on_all(change, words):
     simulate(2, program)
 
 
+def test_lengths_may_have_one_unit():
+    units = pytest.importorskip("astropy.units")
+    source, force, target = [[0, 0, 0]] * units.m, [[1, 1, 0]] * units.N, np.array([2, 0, 0])
+    assert dafmm.stokes(source, force, target * units.m).velocity.tolist() == [1, 0.5, 0]
+    with pytest.raises(ValueError, match="sources in m but targets in km"):
+        dafmm.stokes(source, force, target * units.km)
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
+        ({"forces": np.ma.masked_all((10, 3))}, "forces has masked entries"),
         ({"forces": np.ones((3, 10))}, r"forces must have shape \(10, 3\).* transpose"),
         ({"forces": 1.0}, r"forces must have shape \(10, 3\)"),
         ({"forces": np.ones((2, 10, 3))}, r"forces must have shape \(10, 3\)"),

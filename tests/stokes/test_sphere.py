@@ -1,6 +1,7 @@
 """Flows round a sphere, whose closed forms are in any book on slow viscous flow."""
 
 import numpy as np
+import pytest
 
 import dafmm
 from spec_tests.oracles import relative_error
@@ -36,6 +37,7 @@ def test_a_moving_sphere_has_the_flow_and_the_drag_of_stokes():
     assert relative_error((traction * weights).sum(axis=0) * (1.4 * RADIUS) ** 2, -drag) < 2e-9
 
 
+@pytest.mark.long
 def test_a_constant_double_layer_jumps_by_its_density():
     nodes, areas = sphere(100)
     layer = {"stresslets": VELOCITY * areas * RADIUS**2, "normals": nodes}

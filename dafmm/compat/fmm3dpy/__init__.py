@@ -8,6 +8,9 @@ from dafmm.compat.fmm3dpy._output import Output, comperr
 from dafmm.compat.fmm3dpy._scalar import h3ddir, hfmm3d, l3ddir, lfmm3d
 from dafmm.compat.fmm3dpy._stokes import st3ddir, stfmm3d
 
+# That of the interface, for scripts that ask.
+__version__ = "2.1.0"
+
 __all__ = [
     "Output",
     "comperr",
