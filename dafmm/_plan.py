@@ -63,8 +63,7 @@ def _version() -> str:
 @cache
 def _checksum() -> int:
     """It tells apart the commits that share a version number."""
-    folders = ("_accuracy", "_api", "_base", "_fmm", "_periodic", "_ranks")
-    files = (
-        file for name in folders for file in sorted(Path(__file__).with_name(name).glob("*.py"))
-    )
+    folders = ("_accuracy", "_api", "_base", "_fmm", "_periodic", "_ranks", "backends/_waves")
+    package = Path(__file__).parent
+    files = (file for name in folders for file in sorted((package / name).glob("*.py")))
     return crc32(b"".join(file.read_bytes() for file in files))

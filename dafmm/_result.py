@@ -74,7 +74,9 @@ class Result:
 
     def __repr__(self) -> str:
         work = self.stats.work
-        return _summary(self, self.potential.shape[-1] if work is None else len(work))
+        return _summary(
+            "dafmm.Result", self, self.potential.shape[-1] if work is None else len(work)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,16 +89,16 @@ class Flow:
     stats: Stats
 
     def __repr__(self) -> str:
-        return _summary(self, self.velocity.size // 3)
+        return _summary("Stokes flow", self, self.velocity.size // 3)
 
 
-def _summary(result: Result | Flow, targets: int) -> str:
+def _summary(title: str, result: Result | Flow, targets: int) -> str:
     stats = result.stats
     arrays = {name: array for name, array in vars(result).items() if isinstance(array, np.ndarray)}
     method = stats.parameters if stats.far_pairs else "direct sum"
     return "\n".join(
         [
-            f"dafmm.{type(result).__name__} at {targets:,} targets",
+            f"{title} at {targets:,} targets",
             *(f"  {name:12}{_describe(array)}" for name, array in arrays.items()),
             f"  {'method':12}{method}",
             f"  {'backend':12}{stats.backend}, {sum(stats.seconds.values()):.3g} s",

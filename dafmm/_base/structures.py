@@ -61,7 +61,7 @@ class Boxes:
 class Tree(Boxes):
     """A complete binary tree. Box 0 is the root, and box b is split into 2b + 1 and 2b + 2.
 
-    Three of its generations are one level of the paper. Boxes can be empty when eta < 1.
+    Three of its generations are one level of the paper. A box can be empty.
     """
 
     order: np.ndarray  # (N,) int64: points[:, i] is the caller's point order[i]
@@ -142,7 +142,7 @@ class Connectivity:
     p2p: Pairs  # leaves that are summed directly
     m2p: Pairs  # a large target leaf whose points are all far from a small source box
     p2l: Pairs  # the same the other way round
-    void: Pairs  # all points of both boxes coincide, so they contribute nothing
+    void: Pairs  # contribute nothing: all their points coincide, or screening hides them
     pending: Pairs  # strongly connected, and waiting for hidden children
 
     def lists(self) -> list[Pairs]:

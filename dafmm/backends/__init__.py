@@ -1,7 +1,7 @@
 """Backends: sets of stages. docs/backends.md says how to write one.
 
-A backend is any object with a `name` and some of the stages below as attributes. The stages that
-it lacks come from the NumPy reference. Packages offer theirs in the entry-point group
+A backend is any object with some of the stages below as attributes, and perhaps a `name`. The
+stages that it lacks come from the NumPy reference. Packages offer theirs in the entry-point group
 "dafmm.backends".
 """
 

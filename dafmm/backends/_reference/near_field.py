@@ -69,6 +69,8 @@ class Kernel:
     def derivative(self, axes: tuple[int, ...]) -> np.ndarray:
         u, radial = self.u, self.radial
         match axes:
+            case ():
+                return radial(0, 0)
             case (a,):
                 return radial(1, 1) * u[a]
             case (a, b):
@@ -76,7 +78,7 @@ class Kernel:
             case (a, b, c):
                 crossed = (a == b) * u[c] + (a == c) * u[b] + (b == c) * u[a]
                 return radial(3, 3) * u[a] * u[b] * u[c] + radial(2, 1) * crossed
-        return radial(0, 0)
+        raise ValueError(f"the kernel has derivatives up to the third, not along {axes}")
 
     def radial(self, times: int, power: int) -> np.ndarray:
         """r**power * (1/r d/dr)**times of the kernel."""
