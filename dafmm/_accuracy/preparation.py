@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from dafmm._accuracy.blueprint import Blueprint, choose, neighbours, theta_for
+from dafmm._accuracy.blueprint import ROUNDING, Blueprint, choose, neighbours, theta_for
 from dafmm._accuracy.memory import check_depth, check_memory, expansion_bytes, tree_bytes
 from dafmm._accuracy.orders import make_rule
 from dafmm._accuracy.request import Request
@@ -61,6 +61,10 @@ class Preparation:
     def mixed(self) -> bool:
         return self.backend is not self.request.backend
 
+    @property
+    def at_rounding(self) -> bool:
+        return self.blueprint.tolerance <= ROUNDING
+
     def parameters(self, order: int) -> Parameters:
         request, blueprint, leaf_size = self.request, self.blueprint, self.request.leaf_size
         if leaf_size is None or request.autotune:
@@ -77,6 +81,23 @@ class Preparation:
         if self.request.autotune and not (blueprint.direct or self.blueprint.direct):
             blueprint = replace(self.blueprint, tolerance=blueprint.tolerance)
         return prepare(network, self.request, blueprint, cloud, census)
+
+    def with_targets(
+        self, network: Network, tolerance: float, cloud: Cloud, census: Census
+    ) -> "Preparation":
+        """For the same sources, whose tree is used again, and other targets."""
+        blueprint, sources = choose(self.request, tolerance, cloud, census), None
+        if not (blueprint.direct or self.blueprint.direct):
+            blueprint = replace(
+                self.blueprint if self.request.autotune else blueprint,
+                source_depth=self.blueprint.source_depth,
+                target_depth=blueprint.target_depth,
+                crowd=blueprint.crowd,
+                separate=blueprint.separate,
+                tolerance=blueprint.tolerance,
+            )
+            sources = self.geometry.sources
+        return prepare(network, self.request, blueprint, cloud, census, False, sources)
 
     def moved(self, network: Network, cloud: Cloud, census: Census) -> "Preparation":
         """For the same points at new places. The old pairs are judged again, and refined."""

@@ -9,6 +9,7 @@ import numpy as np
 from dafmm._accuracy.request import Request
 from dafmm._api.plan import Plan
 from dafmm._api.problem import Problem
+from dafmm._api.tolerance import may_miss
 from dafmm._ranks.network import Network
 from dafmm._result import Result
 
@@ -34,14 +35,14 @@ class SelfCalibratingPlan(Plan):
     def evaluate_to_tol(self, charges: np.ndarray) -> Result:
         """Orders are raised as soon as they must be."""
         result = self.evaluate(charges)
-        if self._may_miss(result) and not self._at_rounding:
+        if may_miss(self._prepared, result) and not self._prepared.at_rounding:
             self.calibrate(charges)
             result = self.evaluate(charges)
         return result
 
-    def _warn_of_miss(self, network: Network, error: float) -> None:
-        if self._at_rounding:
-            super()._warn_of_miss(network, error)
+    def _warn_of_miss(self, network: Network, result: Result) -> None:
+        if self._prepared.at_rounding:
+            super()._warn_of_miss(network, result)
 
     def _with_strengths(
         self, request: Request, charges: Any, dipoles: Any

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dafmm._accuracy.blueprint import ROUNDING, choose
+from dafmm._accuracy.blueprint import choose
 from dafmm._accuracy.check import LEAST_PROMISED
 from dafmm._accuracy.preparation import Preparation, prepare
 from dafmm._api.evaluation import check_room, evaluate
@@ -27,6 +27,13 @@ SLACK = 3.0
 LOOSEST = 0.1
 MOST_LOWERINGS = 4
 
+# Below this an error is rounding, which no order mends.
+NOISE = 1e-14
+# The estimate rests on a few targets, so a plan warns from this many times below `tol`.
+DOUBT = 2.0
+# A plan cannot know whether it will get masses, whose field a periodic background mostly cancels.
+PERIODIC_MARGIN = 30
+
 # Prepares the same points for the tolerance that it is given.
 Preparer = Callable[[float], Preparation]
 
@@ -47,6 +54,29 @@ def solve_to_tol(
         return prepared
 
     return _raise_orders(network, problem, prepare_for, first_aim, MARGIN)[1]
+
+
+def usual_aim(problem: Problem) -> float:
+    """That of a plan, which has yet to see its strengths."""
+    return problem.request.tol / (1 if problem.cloud.period is None else PERIODIC_MARGIN)
+
+
+def may_miss(prepared: Preparation, result: Result) -> bool:
+    request, error = prepared.request, result.stats.error_estimate
+    return request.order is None and error > max(request.tol / DOUBT, NOISE)
+
+
+def warn_of_miss(network: Network, prepared: Preparation, result: Result) -> None:
+    tol, error = prepared.request.tol, result.stats.error_estimate
+    network.warnings.append(
+        f"the estimated error {error:.1e} {'misses' if error > tol else 'may miss'} tol={tol:g}: "
+        + (
+            "rounding allows no better, as the field nearly cancels"
+            if prepared.at_rounding
+            else "these strengths need higher orders than a plan has by default, as when a few "
+            "outweigh the rest or the field nearly cancels. Call plan.calibrate with them first"
+        )
+    )
 
 
 def calibrate(
@@ -79,7 +109,7 @@ def _raise_orders(
         miss, tolerance = _miss(problem, result, margin), prepared.blueprint.tolerance
         if miss <= 1 or request.order is not None:
             return aim, result, prepared
-        if tolerance <= ROUNDING:
+        if prepared.at_rounding:
             _warn_of_rounding(network, result.stats.error_estimate, request.tol)
             return aim, result, prepared
         # Each further miss cuts deeper, so that rounding is reached in a few tries.
