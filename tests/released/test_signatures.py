@@ -64,6 +64,14 @@ SIGNATURES = {
     "dafmm.compat.fmm3dpy:l3ddir": (
         "*, sources, targets, charges=None, dipvec=None, pgt=0, nd=1, thresh=1e-16"
     ),
+    "dafmm.compat.exafmm:install": "",
+    "dafmm.compat.exafmm:laplace.evaluate": "tree, fmm, verbose=False",
+    "dafmm.compat.exafmm:laplace.LaplaceFmm": "p=5, ncrit=400, filename=''",
+    "dafmm.compat.exafmm:laplace.LaplaceFmm.verify": "self, leafs, sample=True",
+    "dafmm.compat.exafmm:helmholtz.HelmholtzFmm": "p=5, ncrit=400, wavek=0, filename=''",
+    "dafmm.compat.exafmm:modified_helmholtz.ModifiedHelmholtzFmm": (
+        "p=5, ncrit=400, wavek=0, filename=''"
+    ),
     "spec_tests.adapters:Adapter": (
         "solve, tol, signed=True, coincident=True, points=3000, seconds=120"
     ),
