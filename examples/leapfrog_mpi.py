@@ -1,4 +1,4 @@
-"""The integration of leapfrog.py on several ranks, which trade bodies as their regions mingle.
+"""The integration of leapfrog.py on several ranks, which trade bodies to keep their work even.
 
 Usage: mpiexec -n 4 python leapfrog_mpi.py [BODIES] [STEPS]
 """
@@ -19,8 +19,8 @@ def main(count=20_000, steps=50):
     positions, velocities = plummer_sphere(len(range(comm.rank, count, comm.size)), seed=comm.rank)
     mass = 1 / count
 
-    def repartition(positions, velocities):
-        partition = dafmm.mpi.partition(positions, comm)
+    def repartition(positions, velocities, work=None):
+        partition = dafmm.mpi.partition(positions, comm, work)
         positions, velocities = partition.forward(positions), partition.forward(velocities)
         # The rank has other bodies now, so it needs a new plan.
         return (
@@ -38,14 +38,15 @@ def main(count=20_000, steps=50):
         if step % STEPS_BETWEEN_PARTITIONS:
             plan.move(positions)
         else:
-            positions, velocities, plan = repartition(positions, velocities)
+            positions, velocities, plan = repartition(positions, velocities, field.stats.work)
         field = plan.evaluate(mass)
         velocities += STEP / 2 * field.gradient
 
     last = comm.allreduce(energy(mass, velocities, field.potential))
-    counts = comm.gather(len(positions))
+    counts, work = comm.gather(len(positions)), comm.gather(field.stats.work.sum())
     if comm.rank == 0:
         print("bodies on each rank:", *counts)
+        print(f"the busiest rank has {max(work) / min(work):.2f} times the work of the idlest")
         check(first, last, count)
 
 

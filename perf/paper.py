@@ -6,17 +6,18 @@ the optima, and draws docs/images/paper.png.
 """
 
 import argparse
-import json
-import shutil
-import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import matplotlib.pyplot as plt
 from measuring import IMAGES, POINTS, median_times, print_table
 
 import dafmm
+from tests.ranks.simulated import simulate
 
 BASE = {"theta": 0.5, "eta": 0.5, "levels": 3}
 SWEEPS = {
@@ -56,13 +57,20 @@ def galaxy(axes: plt.Axes, rounds: int, count: int) -> list[list]:
     times = response(solve, "eta", rounds)
     tight = median_times({eta: partial(solve, **{**BASE, "eta": eta}) for eta in times}, rounds)
     axes.semilogy(list(times), list(times.values()), "o-", markersize=4, c="C4", label="galaxy")
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    program = [sys.executable, Path(__file__).with_name("paper_balance.py"), str(count)]
-    ranks = subprocess.check_output([mpiexec, "-n", str(RANKS), *program, *map(str, times)])
+    counts = zip(*simulate(RANKS, partial(direct_pairs, count)), strict=True)
     return [
         [eta, times[eta], tight[eta], max(pairs) / 1e6, max(pairs) / min(pairs)]
-        for eta, pairs in zip(times, json.loads(ranks), strict=True)
+        for eta, pairs in zip(times, counts, strict=True)
     ]
+
+
+def direct_pairs(count: int, comm: Any) -> list[int]:
+    """A rank's, for each eta, on a galaxy shared out in equal counts."""
+    points = dafmm.distributions.galaxy(0 if comm.rank else count)
+    points = dafmm.mpi.partition(points, comm).forward(points)
+    # The classic scheme's pairs do not depend on the order, so the cheapest will do.
+    solve = partial(dafmm.solve, points, 1.0, comm=comm, scheme="classic", order=1, gradient=False)
+    return [solve(**{**BASE, "eta": eta}).stats.direct_pairs for eta in SWEEPS["eta"]]
 
 
 def main() -> None:

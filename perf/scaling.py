@@ -8,23 +8,44 @@ timed. Strong scaling shares --points among a team; weak scaling gives that many
 
 import argparse
 import time
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from teams import WORLD, balancing, one_cloud, say, shared_out, team
+from mpi4py import MPI
 
 import dafmm
 
+WORLD = MPI.COMM_WORLD
+
+
+@contextmanager
+def team(size: int) -> Iterator[Any]:
+    """A communicator of the first `size` ranks. The others get None, and sleep until it is done."""
+    comm = WORLD.Split(0 if WORLD.rank < size else MPI.UNDEFINED)
+    yield comm or None
+    # A plain barrier would spin, and take cores or their shared resources from the team.
+    barrier = WORLD.Ibarrier()
+    while not barrier.Test():
+        time.sleep(0.05)
+    if comm:
+        comm.Free()
+
+
+def say(line: str = "") -> None:
+    if WORLD.rank == 0:
+        print(line, flush=True)
+
 
 def points_for(kind: str, name: str, options: argparse.Namespace, comm: Any) -> np.ndarray:
-    if kind == "strong":
-        points = one_cloud(name, options.points, comm)
-    else:
-        # No one rank could hold all these points, so each draws its own over the whole region.
-        points = shared_out(getattr(dafmm.distributions, name)(options.points, comm.rank), comm)
-    if options.rebalance and comm.size > 1:
-        points, _ = next(islice(balancing(points, comm), options.rebalance, None))
+    # In weak scaling no one rank could hold all the points, so each draws its own.
+    count = options.points if kind == "weak" or comm.rank == 0 else 0
+    points = getattr(dafmm.distributions, name)(count, comm.rank)
+    points = dafmm.mpi.partition(points, comm).forward(points)
+    for _ in range(options.rebalance if comm.size > 1 else 0):
+        work = dafmm.solve(points, 1.0, comm=comm).stats.work
+        points = dafmm.mpi.partition(points, comm, work).forward(points)
     return points
 
 

@@ -13,7 +13,7 @@ from dafmm._api.output import Output, check_finite, result_bytes
 from dafmm._api.problem import Problem
 from dafmm._api.strengths import Strengths
 from dafmm._base.clock import clock, stage
-from dafmm._fmm.driver import Outcome, sum_field
+from dafmm._fmm.driver import Outcome, sum_fields
 from dafmm._fmm.geometry import Geometry
 from dafmm._ranks.agreement import fail, together
 from dafmm._ranks.network import Network
@@ -32,7 +32,7 @@ def evaluate(network: Network, problem: Problem, prepared: Preparation) -> Resul
     error = 0.0
     for batch in strengths.batches():
         clock().part = (batch.start / strengths.sets, batch.stop / strengths.sets)
-        outcomes = [_sum(network, problem, prepared.backend, batch, *one) for one in passes]
+        outcomes = _sum(network, problem, prepared.backend, batch, passes)
         field, bound, verdict = _checked(network, problem, batch, outcomes, prepared.mixed)
         del outcomes  # the expansions make room for the results
         with stage("output"):
@@ -74,17 +74,14 @@ def _passes(network: Network, prepared: Preparation, strengths: Strengths) -> li
 
 
 def _sum(
-    network: Network,
-    problem: Problem,
-    backend: Backend,
-    batch: slice,
-    geometry: Geometry,
-    strengths: Strengths,
-) -> Outcome:
-    sets = strengths.real_sets(batch, geometry.sources.order)
+    network: Network, problem: Problem, backend: Backend, batch: slice, passes: list[Pass]
+) -> list[Outcome]:
+    given = [
+        (for_rule(backend, geometry.rule), geometry, some.real_sets(batch, geometry.sources.order))
+        for geometry, some in passes
+    ]
     request = problem.request
-    outputs = (problem.components, request.error_bound, request.virial)
-    return sum_field(for_rule(backend, geometry.rule), network, geometry, sets, *outputs)
+    return sum_fields(network, given, problem.components, request.error_bound, request.virial)
 
 
 def _checked(

@@ -8,7 +8,7 @@ from dafmm._fmm.excluded_sums import scale_excluded
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.halo_sums import add_halos
 from dafmm._fmm.image_sums import add_near_images
-from dafmm._fmm.root_sums import add_far_roots
+from dafmm._fmm.root_sums import Roots, add_far_roots, gather_roots, own_root
 from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import Sources, upward_pass
 from dafmm._fmm.virial import Virial
@@ -31,35 +31,58 @@ class Outcome:
     virial: np.ndarray  # this rank's `Virial.share`
 
 
-def sum_field(
-    backend: Backend,
+def sum_fields(
     network: Network,
-    geometry: Geometry,
-    strengths: np.ndarray,
+    passes: list[tuple[Backend, Geometry, np.ndarray]],
     components: int,
     bounded: bool,
     strained: bool,
-) -> Outcome:
-    exchange = Exchange(network, geometry.links, strengths)
+) -> list[Outcome]:
+    """The field of each pass's strengths. They are summed apart, but share the one collective."""
+    summations = [_Summation(network, *one, components, bounded, strained) for one in passes]
+    roots = gather_roots(network, [summation.root for summation in summations])
+    return [summation.finish(some) for summation, some in zip(summations, roots, strict=True)]
 
-    exchange.send_points()
-    sources = upward_pass(backend, geometry, strengths)  # P2M, M2M
-    exchange.send_multipoles(sources.multipoles, sources.sizes)
-    virial = Virial(sources, strained)
 
-    # This rank's own work, while the messages travel.
-    sums = Sums(backend, geometry.targets, len(strengths), geometry.rule.order, components, bounded)
-    sums.add_multipoles(sources, geometry.lists)  # M2L, M2P
-    sums.add_points(sources, geometry.lists)  # P2L, P2P
-    add_near_images(sums, geometry.images, sources, virial)
+class _Summation:
+    """Begins with all that needs no collective."""
 
-    add_halos(sums, exchange, virial)  # near ranks: the same four, as messages arrive
-    far_images = add_far_roots(sums, backend, network, geometry, sources, virial)  # far ranks: M2L
+    def __init__(
+        self,
+        network: Network,
+        backend: Backend,
+        geometry: Geometry,
+        strengths: np.ndarray,
+        components: int,
+        bounded: bool,
+        strained: bool,
+    ) -> None:
+        exchange, order = Exchange(network, geometry.links, strengths), geometry.rule.order
 
-    if geometry.far_pairs or far_images is not None:
-        sums.downward_pass(geometry.targets, far_images)  # L2L, L2P
-    virial.add_points(sums.field)
-    virial.add_far_images(far_images, network.size)
-    scale_excluded(backend, geometry.excluded, strengths, sums.field, virial)
-    bound = sums.bound(geometry.targets)
-    return Outcome(sums.field, bound, sums.gross, geometry, sources, far_images, virial.share)
+        exchange.send_points()
+        sources = upward_pass(backend, geometry, strengths)  # P2M, M2M
+        exchange.send_multipoles(sources.multipoles, sources.sizes)
+        virial = Virial(sources, strained)
+
+        # This rank's own work, while the messages travel.
+        sums = Sums(backend, geometry.targets, len(strengths), order, components, bounded)
+        sums.add_multipoles(sources, geometry.lists)  # M2L, M2P
+        sums.add_points(sources, geometry.lists)  # P2L, P2P
+        add_near_images(sums, geometry.images, sources, virial)
+
+        add_halos(sums, exchange, virial)  # near ranks: the same four, as messages arrive
+
+        self.root = own_root(backend, geometry, sources)
+        self._so_far = backend, geometry, sources, sums, virial, network.size
+
+    def finish(self, roots: Roots | None) -> Outcome:
+        backend, geometry, sources, sums, virial, ranks = self._so_far
+        far_images = add_far_roots(sums, backend, geometry, roots, virial)  # far ranks: M2L
+
+        if geometry.far_pairs or far_images is not None:
+            sums.downward_pass(geometry.targets, far_images)  # L2L, L2P
+        virial.add_points(sums.field)
+        virial.add_far_images(far_images, ranks)
+        scale_excluded(backend, geometry.excluded, sources.strengths, sums.field, virial)
+        bound = sums.bound(geometry.targets)
+        return Outcome(sums.field, bound, sums.gross, geometry, sources, far_images, virial.share)

@@ -73,6 +73,7 @@ class Geometry:
             np.add.at(costs, ibox, work.box_costs(targets, sources, lists))
         if self.far_pairs:
             costs[0] += work.passes_cost((self.sources, tree), int(self.rule.orders.max()))
+        costs = work.with_neighbours(costs, len(self.links))
         return in_callers_order(tree, work.spread(tree, costs))
 
 

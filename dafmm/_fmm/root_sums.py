@@ -1,5 +1,7 @@
 """The sums over all that is far from a rank's root: far ranks, and a cell's far images."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dafmm._base.clock import stage
@@ -13,23 +15,47 @@ from dafmm._ranks.network import Network
 from dafmm.backends import Backend
 
 
-def add_far_roots(
-    sums: Sums, backend: Backend, network: Network, geometry: Geometry, own: Sources, virial: Virial
-) -> FarImages | None:
-    """One collective serves both. The far images are left to the downward pass."""
-    far, lattice, share = geometry.far, geometry.trees.lattice, NOTHING
-    if far is None and lattice is None:
+class Roots(NamedTuple):
+    """One rank's root; or, once gathered, those of all along a new first axis."""
+
+    multipoles: np.ndarray
+    sizes: np.ndarray
+    shares: np.ndarray  # of what a periodic cell's far images need
+
+
+def own_root(backend: Backend, geometry: Geometry, own: Sources) -> Roots | None:
+    """None where nothing is far from it: on the only rank, in free space."""
+    lattice, share = geometry.trees.lattice, NOTHING
+    if geometry.far is None and lattice is None:
         return None
     if lattice is not None:
         share = share_of_cell(backend, lattice, geometry.sources, own.strengths, own.multipoles)
+    return Roots(own.multipoles[0], own.sizes[0], share)
+
+
+def gather_roots(network: Network, own: list[Roots | None]) -> list[Roots | None]:
+    """All of them in one collective."""
+    if not (arrays := [array for root in own for array in root or ()]):
+        return own
     with stage("exchange"):
-        multipoles, sizes, shares = network.gathers(own.multipoles[0], own.sizes[0], share)
-        if far is not None and far.lists.m2l:
-            needed = multipoles[far.peers, :, : terms(far.order)]
-            roots = Sources(far.sources, NOTHING, np.ascontiguousarray(needed), sizes[far.peers])
+        gathered = iter(network.gathers(*arrays))
+    return [root and Roots(*(next(gathered) for _ in root)) for root in own]
+
+
+def add_far_roots(
+    sums: Sums, backend: Backend, geometry: Geometry, roots: Roots | None, virial: Virial
+) -> FarImages | None:
+    """The far images are left to the downward pass."""
+    if roots is None:
+        return None
+    far, lattice = geometry.far, geometry.trees.lattice
+    if far is not None and far.lists.m2l:
+        with stage("exchange"):
+            needed = np.ascontiguousarray(roots.multipoles[far.peers, :, : terms(far.order)])
+            peers = Sources(far.sources, NOTHING, needed, roots.sizes[far.peers])
             part, no_points = sums.part(far.targets, far.order), np.empty(0, np.int64)
-            part.add_multipoles(roots, far.lists)
+            part.add_multipoles(peers, far.lists)
             sums.join(part, far.ibox, no_points)
             if lattice is not None:  # The peer adds the other half of each pair.
                 virial.add_copies(part, far.ibox, no_points, -far.shifts / 2)
-    return None if lattice is None else FarImages(backend, lattice, shares.sum(axis=0))
+    return None if lattice is None else FarImages(backend, lattice, roots.shares.sum(axis=0))

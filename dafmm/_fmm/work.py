@@ -12,6 +12,8 @@ CONNECT_COST = 80
 POINT_COST = 2.0
 # A pair of points whose distance serves one direction only.
 ONE_WAY = 1.5
+# What a halo costs however small it is, and the most that this counts as a share of a rank's work.
+NEIGHBOUR_COST, NEIGHBOUR_SHARE = 1e7, 0.01
 # The orders of about this many of each box's pairs are looked at.
 SAMPLES = 8
 
@@ -57,6 +59,11 @@ def box_costs(targets: Boxes, sources: Boxes, lists: Connectivity) -> np.ndarray
         terms = sources.count.take(pairs.sources) * (pairs.orders + 1.0) ** 2
         costs += POINT_COST * _by_target(pairs, terms)
     return costs
+
+
+def with_neighbours(costs: np.ndarray, neighbours: int) -> np.ndarray:
+    """A neighbour comes or goes whole. Were its cost a large share, no balance could be found."""
+    return costs * (1 + neighbours * min(NEIGHBOUR_COST / max(costs.sum(), 1), NEIGHBOUR_SHARE))
 
 
 def spread(tree: Tree, costs: np.ndarray) -> np.ndarray:

@@ -7,25 +7,27 @@ from dafmm._ranks.excerpt import CENTRE, COLUMNS, LOWER, UPPER
 from dafmm._ranks.network import Network
 
 # Unit cubes this far apart are weakly connected.
-SPACING = 4.0
+FAR_APART = 4.0
 
 
 class Crowd(Network):
-    """Each peer has this rank's points, moved along a cubic grid, and a node to itself.
+    """Each peer has this rank's points, moved along a cubic grid around it, and its own node.
 
     Its charges are zero. That costs the same, and leaves reductions nothing to add.
     """
 
-    def __init__(self, size):
+    def __init__(self, size, spacing=FAR_APART):
         super().__init__()
         self.size, side = size, int(np.ceil(np.cbrt(size) - 1e-9))
-        self.width = SPACING * side
-        self._places = SPACING * np.indices((side,) * 3).reshape(3, -1).T[:size, None]
+        grid = np.indices((side,) * 3).reshape(3, -1).T - side // 2
+        self.places = spacing * grid[np.argsort(np.abs(grid).max(axis=1), kind="stable")[:size]]
+        self.collected = []  # the bytes that each collective would bring this rank
 
     def gather(self, numbers):
         """A roll call: after a fault and a digest come the facts."""
         everyone = np.tile(np.array(numbers, float), (self.size, 1))
         everyone[1:, 2 + _Facts._fields.index("memory")] = 0
+        self.collected.append(everyone.nbytes)
         return everyone
 
     def gathers(self, *arrays):
@@ -33,8 +35,17 @@ class Crowd(Network):
         if arrays[0].shape == (2, COLUMNS):
             roots, shown, _ = everyone
             for places in (roots[..., LOWER], roots[..., UPPER], roots[..., CENTRE], shown):
-                places += self._places
+                places += self.places[:, None]
         else:
             for strengths in everyone:
                 strengths[1:] = 0
+        self.collected.append(sum(array.nbytes for array in everyone))
         return everyone
+
+    def total(self, numbers):
+        """A reduction passes its buffer along each level of a binary tree."""
+        found = super().total(numbers)
+        self.collected.append(found.nbytes * (self.size - 1).bit_length())
+        return found
+
+    most = highest = total

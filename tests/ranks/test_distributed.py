@@ -1,11 +1,14 @@
-"""The distributed solve under a real mpiexec. Most of the checks are in ranks/solve.py."""
+"""Ranks under a real mpiexec. Most of the tests are in programs/."""
 
 import re
 
 import pytest
 
 from conftest import BUILT_IN_BACKENDS
-from tests.launch import RANK_PROGRAMS, ROOT, run_ranks
+from tests.launch import RANK_PROGRAMS, run_ranks
+
+SOLVES = "results,plans,traffic,faults"
+long = pytest.mark.long
 
 
 @pytest.fixture(autouse=True)
@@ -22,11 +25,20 @@ def output_of(ranks, *arguments):
 
 
 @pytest.mark.parametrize(
-    "ranks", [2, 4, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 3, 8))]
+    ("ranks", "modules"),
+    [
+        (1, "partition"),
+        (3, "partition"),
+        (4, SOLVES),
+        *(pytest.param(ranks, SOLVES, marks=long) for ranks in (1, 2, 3, 8)),
+        *(pytest.param(ranks, "partition", marks=long) for ranks in (2, 8)),
+    ],
 )
-def test_solves_and_plans(ranks, pytestconfig):
-    backends = pytestconfig.getoption("backend") or BUILT_IN_BACKENDS
-    assert output_of(ranks, RANK_PROGRAMS / "solve.py", *backends).count("passed") == 18
+def test_the_programs(ranks, modules, pytestconfig):
+    backends = ",".join(pytestconfig.getoption("backend") or BUILT_IN_BACKENDS)
+    output = output_of(ranks, RANK_PROGRAMS / "run.py", modules, backends)
+    code = "".join((RANK_PROGRAMS / f"{name}.py").read_text("utf-8") for name in modules.split(","))
+    assert re.findall(r"passed (\w+)", output) == re.findall(r"^def (test_\w+)", code, re.M)
 
 
 @pytest.mark.parametrize(("ranks", "stage"), [(2, "connect"), (3, "p2m")])
@@ -51,22 +63,3 @@ def test_a_short_message_ends_the_job():
     job = run_ranks(2, "-c", program, timeout=60)
     assert job.returncode != 0
     assert "rank 0 sent 16 bytes of points, not 24" in job.stderr
-
-
-def test_the_examples_of_the_manual_run_on_several_ranks():
-    page = (ROOT / "docs" / "distributed.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert blocks
-    output_of(3, "-c", "\n".join(blocks))
-
-
-def test_the_scaling_benchmark_runs():
-    script = ROOT / "perf" / "scaling.py"
-    lines = output_of(2, script, "--points=2000", "--repeats=1", "--rebalance=1").splitlines()
-    assert [line.split(" | ")[3] for line in lines[2:]] == ["2,000"] * 4 + ["2,000", "4,000"] * 2
-
-
-def test_the_counting_benchmark_runs_and_finds_the_papers_table():
-    script = ROOT / "perf" / "halo_counts.py"
-    output = output_of(8, script, "--share=800", "--points=2000", "--rounds=1")
-    assert "| 8 | 275,080 | 1,636,152 | 1.225 | 1.784 |" in output

@@ -26,10 +26,16 @@ PROBLEMS = {
     "bounded": {"error_bound": True},
     "cell": {"period": (20, 21, 22), "virial": True},
     "wire": {"period": [[20, 0, 0]], "virial": True},
+    "bonded": {"period": (20, 21, 22), "virial": True, "exclusions": [[0, 1]]},
     "helmholtz": {"wavenumber": 1.5},
     "yukawa": {"screening": 0.5},
 }
 problems = pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
+
+
+def share_of(problem, comm):
+    """Rank 0 has the first points, and so the exclusions."""
+    return problem | {"exclusions": None} if comm.rank else problem
 
 
 def partners(comm):
@@ -44,7 +50,8 @@ def joined(results, name):
 def test_far_ranks_send_nothing_and_are_summed(problem):
     def program(comm):
         mine = comm.rank == OWNER
-        result = dafmm.solve(POINTS[mine], CHARGES[mine], comm=comm, tol=TOL, **problem)
+        given = share_of(problem, comm)
+        result = dafmm.solve(POINTS[mine], CHARGES[mine], comm=comm, tol=TOL, **given)
         assert partners(comm) == {0: {1}, 1: {0}}.get(comm.rank, set())
         assert comm.collectives <= 9  # MPI makes one more, to duplicate the communicator
         assert not comm.pickled
@@ -68,12 +75,12 @@ def test_far_ranks_send_nothing_and_are_summed(problem):
 def test_an_evaluation_makes_few_collectives(problem):
     def program(comm):
         mine = comm.rank == OWNER
-        plan = dafmm.Plan(POINTS[mine], comm=comm, order=3, **problem | {"virial": False})
+        plan = dafmm.Plan(POINTS[mine], comm=comm, order=3, **share_of(problem, comm))
         plan.evaluate(None, POINTS[mine])  # The first dipoles are connected at their own orders.
-        for dipoles, most in [(None, 4), (POINTS[mine], 5)]:
+        for dipoles in [None, POINTS[mine]]:
             before = comm.collectives
             plan.evaluate(np.ones((2, mine.sum())), dipoles)
-            assert comm.collectives - before <= most
+            assert comm.collectives - before <= 4
         assert not comm.pickled
 
     simulate(5, program)
@@ -169,6 +176,17 @@ def test_a_move_turns_far_peers_into_near_ones_and_back():
             assert relative_error(found, expected) < TOL
 
     simulate(2, program)
+
+
+def test_a_plan_sums_the_charges_and_dipoles_of_far_ranks():
+    dipoles = cube(len(POINTS), 1)
+
+    def program(comm):
+        mine = comm.rank == OWNER
+        return dafmm.Plan(POINTS[mine], comm=comm, tol=TOL).evaluate(CHARGES[mine], dipoles[mine])
+
+    lone, expected = simulate(5, program)[4], dafmm.direct(POINTS, CHARGES, dipoles=dipoles)
+    assert relative_error(lone.gradient, expected.gradient[-1:]) < 10 * TOL
 
 
 def test_a_flow_makes_few_collectives():

@@ -1,4 +1,4 @@
-"""dafmm.mpi.partition under a real mpiexec. The checks are in ranks/partition.py."""
+"""dafmm.mpi.partition without MPI. Its tests on real ranks are in programs/partition.py."""
 
 import subprocess
 import sys
@@ -7,17 +7,7 @@ import numpy as np
 import pytest
 
 from dafmm.mpi import partition
-from tests.launch import RANK_PROGRAMS, ROOT, run_ranks
-
-
-@pytest.mark.parametrize(
-    "ranks", [1, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 8))]
-)
-def test_partition(ranks):
-    # With `-m mpi4py`, an assertion that fails on one rank ends them all.
-    job = run_ranks(ranks, "-m", "mpi4py", RANK_PROGRAMS / "partition.py", timeout=300)
-    assert job.returncode == 0, job.stdout + job.stderr
-    assert job.stdout.count("passed") == 7
+from tests.launch import ROOT
 
 
 def test_without_a_communicator_nothing_moves():

@@ -25,6 +25,7 @@ def owned_rows(points, shares, manner):
     return np.split(rows, (len(rows) * np.cumsum(shares)[:-1] / sum(shares)).astype(int))
 
 
+@pytest.mark.parametrize("backend", [pytest.param("numpy", marks=pytest.mark.long), "pythran"])
 @given(
     recipe=strategies.recipes(most=150),
     keywords=strategies.parameters(),

@@ -53,6 +53,34 @@ def test_the_work_covers_the_halos():
     assert growth[POINTS[:, 0] < 0.1].mean() < 1.1
 
 
+@pytest.mark.parametrize(
+    ("name", "count", "ranks"),
+    [
+        ("galaxy", 40_000, 6),
+        *(
+            pytest.param(name, 1_000_000, ranks, marks=pytest.mark.long)
+            for name in ("galaxy", "plummer")
+            for ranks in (8, 27, 64)
+        ),
+    ],
+)
+def test_three_rounds_balance_the_work(name, count, ranks):
+    cloud = getattr(distributions, name)(count)
+
+    def program(comm):
+        points, work, ratios = cloud[comm.rank :: ranks], None, []
+        for _ in range(4):
+            points = dafmm.mpi.partition(points, comm, work).forward(points)
+            work = dafmm.solve(points, 1.0, comm=comm).stats.work
+            loads = comm.gather(work.sum())
+            ratios.append(loads.max() / loads.min())
+        return ratios
+
+    equal_counts, *rounds = simulate(ranks, program)[0]
+    assert min(rounds) <= 1.1
+    assert rounds[-1] < equal_counts
+
+
 def test_a_plan_does_not_share_its_work_with_the_caller():
     plan = dafmm.Plan(POINTS[:100])
     plan.evaluate(1.0).stats.work[:] = 0

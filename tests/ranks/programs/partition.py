@@ -1,4 +1,4 @@
-"""Checks of dafmm.mpi.partition, run on every rank. Rank 0 prints the name of each that passes."""
+"""dafmm.mpi.partition on real ranks."""
 
 import numpy as np
 import pytest
@@ -49,7 +49,7 @@ def bisect_by_sorting(points, weights):
     return owners
 
 
-def weighted_cuts_match_a_sort():
+def test_weighted_cuts_match_a_sort():
     points = (distributions.galaxy(2000) - 0.1) * [1, 2, 30]
     weights = np.random.default_rng(0).lognormal(size=2000) * (points[:, 0] < 0.5)
     owners = owners_of(points, 1e300 * weights)
@@ -58,7 +58,7 @@ def weighted_cuts_match_a_sort():
     assert np.abs(loads - loads.mean()).max() <= weights.max()
 
 
-def ties_are_split_evenly():
+def test_ties_are_split_evenly():
     grid = np.random.default_rng(0).permutation(np.indices((6, 4, 3)).reshape(3, -1).T) - 2.0
     grid[::2] = -(0 - grid[::2])  # Half of the zeros become negative.
     points = np.vstack([grid, np.full((168, 3), 1.0)])
@@ -67,18 +67,18 @@ def ties_are_split_evenly():
     assert (np.bincount(owners) == 240 // comm.size).all()
 
 
-def weights_of_zero_share_by_count():
+def test_weights_of_zero_share_by_count():
     counts = np.bincount(owners_of(np.ones((101, 3)), np.zeros(101)), minlength=comm.size)
     assert np.ptp(counts) <= 1
 
 
-def fewer_points_than_ranks():
+def test_fewer_points_than_ranks():
     assert len(set(owners_of(distributions.cube(2)))) == min(2, comm.size)
     moves = partition([], comm)
     assert moves.forward(np.empty((0, 2))).shape == (0, 2)
 
 
-def any_plain_array_moves_and_returns():
+def test_any_plain_array_moves_and_returns():
     points = distributions.plummer(50)
     moves = partition(share(points), comm)
     mine = moves.forward(share(np.arange(50)))
@@ -95,7 +95,7 @@ def any_plain_array_moves_and_returns():
             assert np.array_equal(moves.back(moved), share(array))
 
 
-def faults_raise_on_every_rank():
+def test_faults_raise_on_every_rank():
     points, ones = distributions.cube(4, seed=comm.rank), np.ones(4)
     moves = partition(points, comm)
 
@@ -123,7 +123,7 @@ def faults_raise_on_every_rank():
     assert np.array_equal(moves.back(moves.forward(points)), points)
 
 
-def the_callers_communicator_is_left_alone():
+def test_the_callers_communicator_is_left_alone():
     """Its messages are not touched, and every copy that is made of it is freed."""
     copies, freed = [], []
     key = MPI.Comm.Create_keyval(lambda *_: copies.append(1) or 1, lambda *_: freed.append(1))
@@ -136,19 +136,3 @@ def the_callers_communicator_is_left_alone():
     half.send("mine", half.rank)
     assert listening.wait() == "mine"
     half.Free()
-
-
-CHECKS = [
-    weighted_cuts_match_a_sort,
-    ties_are_split_evenly,
-    weights_of_zero_share_by_count,
-    fewer_points_than_ranks,
-    any_plain_array_moves_and_returns,
-    faults_raise_on_every_rank,
-    the_callers_communicator_is_left_alone,
-]
-
-for check in CHECKS:
-    check()
-    if comm.rank == 0:
-        print("passed", check.__name__, flush=True)
