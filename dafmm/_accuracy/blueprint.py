@@ -42,7 +42,6 @@ class Blueprint:
     direct: bool = False
     # Whether any rank has targets apart from its sources.
     separate: bool = False
-    excluded: bool = False
     periodic: bool = False
 
 
@@ -98,7 +97,6 @@ def choose(
         and request.theta is None
         and request.order is None,
         separate=census.separate,
-        excluded=census.excluded,
         periodic=periodic,
     )
 

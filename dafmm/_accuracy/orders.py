@@ -14,8 +14,6 @@ from dafmm._fmm.work import POINT_COST, m2l_cost
 BINS = 256
 NEVER = 1e300
 ALIKE = 0.85
-# Without its bonded pairs, the field in water is about this many times weaker.
-EXCLUDED = 6.0
 
 # Every far image of a periodic box has a ratio R / (d - r) below this.
 LATTICE_RATIO = 0.5
@@ -60,7 +58,7 @@ def _classic_order(theta: float, tol: float, tolerance: float) -> int:
 def _goal(blueprint: Blueprint) -> float:
     """The ratio**order of every pair, calibrated on the errors of perf/accuracy.py."""
     # At the sources, close neighbours make up much of the field and are summed exactly.
-    tolerance = blueprint.tolerance / (EXCLUDED if blueprint.excluded else 1)
+    tolerance = blueprint.tolerance
     return tolerance**0.95 if blueprint.separate else min(4.5 * tolerance**0.86, 0.2)
 
 

@@ -28,6 +28,9 @@ from dafmm.backends._waves import for_rule
 # A moved tree is kept until its boxes have grown, or its lists lengthened, by these factors.
 MOST_GROWTH = 1.06
 MOST_PAIRS = 1.15
+# The far images cancel most of the near ones' potential, but not its rounding, which grows with the
+# radius of the boxes. Only from this tolerance on may the multipole of a whole cell use singles.
+WHOLE_CELL_IN_SINGLES = 8e-6
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,11 @@ class Preparation:
     def backend(self) -> Backend:
         """The stages that sum: the request's, in mixed precision where that may be."""
         given, tolerance = self.request.backend, self.blueprint.tolerance
-        return in_mixed_precision(given, tolerance) if self.request.mixes_at(tolerance) else given
+        if not self.request.mixes_at(tolerance):
+            return given
+        lattice = self.geometry.trees.lattice
+        largest = inf if lattice is None else lattice.radius * tolerance / WHOLE_CELL_IN_SINGLES
+        return in_mixed_precision(given, tolerance, largest)
 
     @property
     def mixed(self) -> bool:

@@ -94,7 +94,7 @@ class Plan:
 
         self._comm, self._backend_name = comm, backend if isinstance(backend, str) else None
         with calling("Plan", comm, check) as (network, problem, census):
-            self._aim, request, cloud = usual_aim(problem), problem.request, problem.cloud
+            self._aim, request, cloud = usual_aim(problem, census), problem.request, problem.cloud
             blueprint = choose(request, self._aim, cloud, census)
             prepared = prepare(network, request, blueprint, cloud, census)
             self._start(network, prepared, Placement.of(cloud, targets))
@@ -176,7 +176,7 @@ class Plan:
             return Problem(old.request, self._placement.with_targets(old.geometry.trees, targets))
 
         with calling("with_targets", self._comm, check) as (network, problem, census):
-            other._aim = min(self._aim, usual_aim(problem))
+            other._aim = min(self._aim, usual_aim(problem, census))
             prepared = old.with_targets(network, other._aim, problem.cloud, census)
             other._start(network, prepared, Placement.of(problem.cloud, targets))
         return other

@@ -33,6 +33,8 @@ NOISE = 1e-14
 DOUBT = 2.0
 # A plan cannot know whether it will get masses, whose field a periodic background mostly cancels.
 PERIODIC_MARGIN = 30
+# Without its bonded pairs, the field in water is about this many times weaker.
+EXCLUDED = 6.0
 
 # Prepares the same points for the tolerance that it is given.
 Preparer = Callable[[float], Preparation]
@@ -44,7 +46,9 @@ def solve_to_tol(
     """The first try aims `caution` times lower than it would for sums of 1/r."""
     request, cloud, strengths = problem.request, problem.cloud, problem.strengths
     dipoles = strengths.dipoles is not None
-    first_aim = request.tol / (caution * _cancellation(network, problem, census))
+    first_aim = _for_what_remains(request.tol, census) / (
+        caution * _cancellation(network, problem, census)
+    )
 
     def prepare_for(aim: float) -> Preparation:
         blueprint = choose(request, aim, cloud, census, max(1, strengths.together), dipoles)
@@ -56,9 +60,10 @@ def solve_to_tol(
     return _raise_orders(network, problem, prepare_for, first_aim, MARGIN)[1]
 
 
-def usual_aim(problem: Problem) -> float:
+def usual_aim(problem: Problem, census: Census) -> float:
     """That of a plan, which has yet to see its strengths."""
-    return problem.request.tol / (1 if problem.cloud.period is None else PERIODIC_MARGIN)
+    margin = 1 if problem.cloud.period is None else PERIODIC_MARGIN
+    return _for_what_remains(problem.request.tol, census) / margin
 
 
 def may_miss(prepared: Preparation, result: Result) -> bool:
@@ -134,6 +139,10 @@ def _warn_of_rounding(network: Network, error: float, tol: float) -> None:
             "remainder of the terms that make it up. One that vanishes by symmetry, like the "
             "gradient in a perfect crystal, has no relative error, and does the others no harm"
         )
+
+
+def _for_what_remains(tol: float, census: Census) -> float:
+    return tol / EXCLUDED if census.excluded else tol
 
 
 def _cancellation(network: Network, problem: Problem, census: Census) -> float:

@@ -115,7 +115,8 @@ class Pairs:
     def compress(
         cls, columns: int, targets: np.ndarray, sources: np.ndarray, orders: np.ndarray | int = 0
     ) -> "Pairs":
-        by_column = np.argsort(targets, kind="stable")
+        # NumPy sorts short integers by radix, which is several times as fast.
+        by_column = np.argsort(targets.astype(np.min_scalar_type(columns)), kind="stable")
         offsets = np.zeros(columns + 1, np.int64)
         np.cumsum(np.bincount(targets, minlength=columns), out=offsets[1:])
         orders = np.broadcast_to(orders, len(sources))

@@ -5,6 +5,7 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.structures import DERIVATIVES, Pairs
 from dafmm._fmm.exclusions import ExcludedPairs
+from dafmm._fmm.sums import add_at
 from dafmm._fmm.virial import Virial
 from dafmm.backends import Backend
 
@@ -30,9 +31,8 @@ def scale_excluded(
         at_first = _weighed(kernel, second)
         at_second = _weighed(kernel, first * PARITY[:kinds])
         at_second *= PARITY[:components]
-        for row in np.ndindex(field.shape[:2]):
-            np.add.at(field[row], pairs.ends[0], at_first[row])
-            np.add.at(field[row], pairs.ends[1], at_second[row])
+        add_at(field, pairs.ends[0], at_first)
+        add_at(field, pairs.ends[1], at_second)
     if virial is not None:
         virial.add_forces(pairs.offsets, first, at_first)
 

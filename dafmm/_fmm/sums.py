@@ -78,9 +78,7 @@ class Sums:
                 self.locals[boxes[some], :, : part.locals.shape[2]] += part.locals[some]
             self.errors[boxes[some]] += part.errors[some]
             self.gross[boxes[some]] += part.gross[some]
-        for rows, theirs in zip(self.field, part.field, strict=True):
-            for row, values in zip(rows, theirs, strict=True):
-                np.add.at(row, points, values)
+        add_at(self.field, points, part.field)
 
     def downward_pass(self, tree: Tree, far_images: FarImages | None = None) -> None:
         if far_images is not None:
@@ -100,6 +98,12 @@ class Sums:
         for depth in range(1, tree.depth + 1):
             errors[generation(depth)] += errors[(generation(depth) - 1) // 2]
         return np.repeat(errors[tree.leaves].T, tree.count[tree.leaves], axis=1)
+
+
+def add_at(field: np.ndarray, points: np.ndarray, part: np.ndarray) -> None:
+    """Add the field of copies of some points to theirs. A row at a time is by far the fastest."""
+    for row in np.ndindex(field.shape[:2]):
+        np.add.at(field[row], points, part[row])
 
 
 def _without_repeats(values: np.ndarray) -> list[np.ndarray]:

@@ -52,8 +52,18 @@ def test_published_constants_from_solve(backend, scheme, tol, crystal):
 
 
 def test_a_crystal_whose_field_vanishes_gets_rounding():
-    result = dafmm.solve(*rock_salt(2), period=2)
+    with pytest.warns(RuntimeWarning, match="perfect crystal"):
+        result = dafmm.solve(*rock_salt(2), period=2)
     np.testing.assert_allclose(result.gradient, 0, atol=1e-13)
+
+
+def test_singles_keep_six_digits_though_the_images_cancel():
+    points, charges = cloud(12_000)
+    charges += 3 / len(charges) ** 0.5
+    result = dafmm.solve(points, charges, period=1, gradient=False)
+    ewald = dafmm.direct(points, charges, points[:100], period=1, gradient=False)
+    assert result.stats.parameters.precision == "mixed"
+    assert relative_error(result.potential[:100], ewald.potential) < 1e-6 / 3
 
 
 @pytest.fixture(scope="module")

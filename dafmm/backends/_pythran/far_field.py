@@ -101,8 +101,9 @@ class FarField:
         pairs: Pairs,
         multipoles: np.ndarray,
         locals_: np.ndarray,
+        largest: float = np.inf,
     ) -> None:
-        if (singles := single_multipoles(targets, sources, multipoles)) is not None:
+        if (singles := single_multipoles(targets, sources, multipoles, largest)) is not None:
             fit, pairs = singles.split(pairs)
             translate = self._translator(_M2L, targets, sources, fit, multipoles, locals_, singles)
             translate(0, len(targets))

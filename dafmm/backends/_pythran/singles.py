@@ -93,7 +93,7 @@ class SingleMultipoles:
 
 
 def single_multipoles(
-    targets: Boxes, sources: Boxes, multipoles: np.ndarray
+    targets: Boxes, sources: Boxes, multipoles: np.ndarray, largest_box: float
 ) -> SingleMultipoles | None:
     length = _scene(targets, sources)
     with np.errstate(over="ignore", under="ignore"):
@@ -113,7 +113,7 @@ def single_multipoles(
     values = scratch(boxes * sets * padded, "float32").reshape(boxes, sets, padded)
     with np.errstate(under="ignore"):
         np.multiply(multipoles, 1 / unit[:, None], out=values[..., :size], casting="same_kind")
-    unfit_sources = small_sources | faint.any(axis=1)
+    unfit_sources = small_sources | faint.any(axis=1) | (sources.scale > largest_box)
     return SingleMultipoles(values, length, unit / length, small_targets, unfit_sources)
 
 
