@@ -1,4 +1,4 @@
-"""What cells, exclusions, the virial and moves cost, on one thread.
+"""What cells, exclusions, the virial and moves cost, and what calibrating saves, on one thread.
 
 Usage: python molecules.py [MOLECULES ALONG AN EDGE]
 
@@ -6,7 +6,9 @@ The default is 32, or 98,304 atoms of water.
 """
 
 import sys
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 from measuring import median_times, print_table, problem, seconds, water
@@ -46,35 +48,45 @@ def features(tol: float) -> dict[str, float]:
         "periodic water": plain,
         "virial": partial(plain, virial=True),
         "exclusions": partial(plain, exclusions=bonded),
-        "exclusions and virial": partial(plain, exclusions=bonded, virial=True),
         "Drude particles": partial(solve, drudes, charges, period=cell, exclusions=bonded, tol=tol),
     }
     return over_the_first(jobs)
 
 
-def moves(tol: float) -> dict[str, float]:
-    """A new cell's lattice sums are made by the next evaluation, and count as part of the move."""
-    atoms, charges, bonded, cell = water(EDGE, SKEW)
-    plan = dafmm.Plan(atoms, period=cell, exclusions=bonded, virial=True, tol=tol, threads=1)
-    steps = {
-        "move to a new cell": (1 + 1e-5, 0),
-        "move through walls": (1, 1e-3),
-        "both": (1.00001, 1e-3),
-    }
-    times: dict[str, list[float]] = {name: [] for name in ["evaluation", *steps]}
-    for name, (factor, drift) in 4 * [*steps.items()]:
+def moves(plan: dafmm.Plan, atoms: np.ndarray, charges: np.ndarray, cell: np.ndarray) -> list:
+    """An evaluation's seconds, and over that a move to a new cell, through walls, and both.
+
+    A new cell's lattice sums are made by the next evaluation, and count as part of the move.
+    """
+    steps, costs, evaluations = [(1 + 1e-5, 0), (1, 1e-3), (1 + 1e-5, 1e-3)], [], []
+    for factor, drift in 3 * steps:
         atoms, cell = factor * atoms + rng.normal(0, drift, atoms.shape), factor * cell
         move = seconds(partial(plan.move, atoms, period=cell))
         stages = dict(plan.evaluate(charges).stats.seconds)
-        lattice = stages.pop("lattice")
-        times[name].append(move + lattice)
-        times["evaluation"].append(sum(stages.values()))
-    unit = float(np.median(times.pop("evaluation")))
-    return {"evaluation, seconds": unit} | {name: np.median(t) / unit for name, t in times.items()}
+        costs.append(move + stages.pop("lattice"))
+        evaluations.append(sum(stages.values()))
+    unit = np.median(evaluations)
+    return [unit, *np.median(np.reshape(costs, (-1, len(steps))), axis=0) / unit]
+
+
+def plans() -> Iterator[list]:
+    atoms, charges, bonded, cell = water(EDGE, SKEW)
+    given = {"period": cell, "exclusions": bonded, "threads": 1}
+    truth = dafmm.solve(atoms, charges, tol=1e-8, **given).gradient
+    for tol, calibrated in product(TOLERANCES, [False, True]):
+        plan = dafmm.Plan(atoms, tol=tol, precision="mixed" if calibrated else None, **given)
+        if calibrated:
+            plan.calibrate(charges)
+        result = plan.evaluate(charges)
+        error = np.linalg.norm(result.gradient - truth) / np.linalg.norm(truth)
+        kind = "mixed and calibrated" if calibrated else "default"
+        yield [tol, kind, result.stats.parameters.order, error, *moves(plan, atoms, charges, cell)]
 
 
 if __name__ == "__main__":
-    for table in (cells, features, moves):
+    for table in (cells, features):
         columns = [table(tol) for tol in TOLERANCES]
         rows = ([name, *(column[name] for column in columns)] for name in columns[0])
         print_table(["time over the first row", *(f"tol = {tol:g}" for tol in TOLERANCES)], rows)
+    header = ["tol", "plan", "order", "error", "evaluation, seconds", "new cell", "walls", "both"]
+    print_table(header, plans())

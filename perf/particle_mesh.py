@@ -18,8 +18,8 @@ from measuring import median_times, print_table, water
 
 import dafmm
 
-CUTOFFS = (0.6, 0.7, 0.8, 0.9, 1.0)
-TOLERANCES = [10 ** (-fifths / 5) for fifths in range(5, 31)]
+CUTOFFS = (0.5, 0.6, 0.7, 0.8, 0.9)
+TOLERANCES = [10 ** (-fifths / 5) for fifths in range(8, 31)]
 COULOMB = 138.93545764438198  # in kJ nm / mol
 
 Forces = Callable[[np.ndarray], np.ndarray]

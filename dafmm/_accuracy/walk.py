@@ -10,9 +10,10 @@ import numpy as np
 from dafmm._accuracy.orders import NEVER
 from dafmm._accuracy.probes import Probes
 from dafmm._base.structures import LEAF, Boxes, Pairs, Rule
+from dafmm._fmm.copies import add_at, copies_of
 from dafmm._fmm.driver import Outcome
-from dafmm._fmm.holes import BEYOND, copies_of, punch
-from dafmm._fmm.sums import Sums, add_at
+from dafmm._fmm.holes import BEYOND, punch
+from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import NOTHING
 from dafmm._fmm.work import m2l_cost
 from dafmm.backends import Backend

@@ -27,12 +27,17 @@ def report(fraction: float) -> None:
         listener(fraction)
 
 
-def chunks(count: int, size: int) -> Iterator[slice]:
-    """Slices of at most `size` that cover range(count), with progress reported after each."""
+def slices(count: int, size: int) -> Iterator[slice]:
+    """Of at most `size`, but at least one, that cover range(count)."""
     size = max(1, size)
-    for first in range(0, count, size):
-        yield slice(first, min(first + size, count))
-        report(min(1.0, (first + size) / count))
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """The `slices`, with progress reported after each."""
+    for part in slices(count, size):
+        yield part
+        report(part.stop / count)
 
 
 def portions(work_before: np.ndarray, size: float) -> list[tuple[int, int]]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from dafmm._base.clock import stage
 from dafmm._base.structures import DERIVATIVES, Pairs
+from dafmm._fmm.copies import add_at
 from dafmm._fmm.exclusions import ExcludedPairs
-from dafmm._fmm.sums import add_at
 from dafmm._fmm.virial import Virial
 from dafmm.backends import Backend
 

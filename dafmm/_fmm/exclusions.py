@@ -12,6 +12,7 @@ from dafmm._base.structures import Connectivity, Rule, Tree
 from dafmm._fmm.cloud import Exclusions
 from dafmm._fmm.holes import punch, reaching
 from dafmm._fmm.near_images import NearImages
+from dafmm._fmm.trees import leaf_of_each_point
 from dafmm._periodic.cell import Cell
 
 # A pair is tight if it is this many times shorter than the way to a source that is not excluded.
@@ -93,7 +94,7 @@ def _spacing(tree: Tree, excluded: np.ndarray) -> np.ndarray:
 
     It is judged by the smallest box around the point that holds plenty of those.
     """
-    box = np.repeat(tree.leaves, tree.count[tree.leaves])
+    box = leaf_of_each_point(tree)
     family = excluded + 1
     while (short := np.flatnonzero((tree.count[box] < 4 * family) & (box > 0))).size:
         box[short] = (box[short] - 1) // 2

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dafmm._base.structures import LEAF, Boxes, Connectivity, Pairs, Tree, generation, ranges
+from dafmm._base.structures import Boxes, Connectivity, Pairs, Tree, generation, ranges
+from dafmm._fmm.copies import add_at, copies_of
+from dafmm._fmm.trees import leaf_of_each_point
 from dafmm.backends import Backend
 
 # A box reaches this many times as far as a hole, so that rounding cannot leave it out of reach.
@@ -39,13 +41,12 @@ def p2p_around_holes(
     if pairs.remnant:
         part = np.zeros((*field.shape[:2], len(pairs.points)))
         backend.p2p(pairs.pieces, pairs.runs, pairs.remnant, strengths, part)
-        for row in np.ndindex(field.shape[:2]):
-            field[row][pairs.points] += part[row]
+        add_at(field, pairs.points, part)
 
 
 def reaching(tree: Tree, points: np.ndarray, lengths: np.ndarray) -> Tree:
     """The tree, such that all within these lengths of these points is summed directly."""
-    reach, leaf = tree.reach.copy(), np.repeat(tree.leaves, tree.count[tree.leaves])
+    reach, leaf = tree.reach.copy(), leaf_of_each_point(tree)
     np.maximum.at(reach, leaf[points], BEYOND * lengths)
     for depth in reversed(range(tree.depth)):
         parents = generation(depth)
@@ -96,24 +97,6 @@ def punch(
     remnant = Pairs.compress(len(pieces), box[by_first], np.arange(len(runs)))
     pairs = (lists.p2p.offsets, lists.p2p.sources, lists.p2p.orders)
     return replace(lists, p2p=HoledPairs(*pairs, whole, pieces, runs, remnant, points))
-
-
-def copies_of(
-    boxes: Boxes,
-    which: np.ndarray,
-    start: np.ndarray,
-    stop: np.ndarray,
-    points: np.ndarray | None = None,
-) -> Boxes:
-    """Loose boxes in the shapes of some `boxes`, that hold ranges of all its points or of some."""
-    shapes = (boxes.lower, boxes.upper, boxes.centre, boxes.radius, boxes.reach)
-    lower, upper, centre, radius, reach = (array.take(which, axis=0) for array in shapes)
-    places, softening = boxes.points, boxes.softening
-    if points is not None:
-        places = places.take(points, axis=1)
-        softening = softening[points] if softening.size else softening
-    family = (np.full(len(which), LEAF), boxes.fanout)
-    return Boxes(lower, upper, centre, radius, reach, start, stop, *family, places, softening)
 
 
 def _leaf_of(boxes: Boxes, listed: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -7,14 +7,12 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.structures import Boxes, Connectivity, Kind, Tree, generation
 from dafmm._base.tasks import zeros
+from dafmm._fmm.copies import add_at, without_repeats
 from dafmm._fmm.gross import COLUMNS, add_gross_field
 from dafmm._fmm.holes import HoledPairs, p2p_around_holes
 from dafmm._fmm.upward import Sources, blank_expansions
 from dafmm._periodic.far_images import FarImages
 from dafmm.backends import Backend
-
-# So many expansions are worked on at a time.
-IN_CACHE = 256
 
 
 class Sums:
@@ -73,7 +71,7 @@ class Sums:
 
     def join(self, part: "Sums", boxes: np.ndarray, points: np.ndarray) -> None:
         """Add the sums of copies of some of these boxes and points. One may have many copies."""
-        for some in _without_repeats(boxes):
+        for some in without_repeats(boxes):
             if part.expanded:
                 self.locals[boxes[some], :, : part.locals.shape[2]] += part.locals[some]
             self.errors[boxes[some]] += part.errors[some]
@@ -98,17 +96,3 @@ class Sums:
         for depth in range(1, tree.depth + 1):
             errors[generation(depth)] += errors[(generation(depth) - 1) // 2]
         return np.repeat(errors[tree.leaves].T, tree.count[tree.leaves], axis=1)
-
-
-def add_at(field: np.ndarray, points: np.ndarray, part: np.ndarray) -> None:
-    """Add the field of copies of some points to theirs. A row at a time is by far the fastest."""
-    for row in np.ndindex(field.shape[:2]):
-        np.add.at(field[row], points, part[row])
-
-
-def _without_repeats(values: np.ndarray) -> list[np.ndarray]:
-    """The positions of all `values`, in short groups within which no value comes twice."""
-    order = np.argsort(values, kind="stable")
-    repeats = np.arange(len(values)) - np.searchsorted(values[order], values[order])
-    ends = np.union1d(np.bincount(repeats).cumsum()[:-1], np.arange(0, len(values), IN_CACHE))
-    return np.split(order[np.argsort(repeats, kind="stable")], ends[1:])

@@ -73,6 +73,10 @@ def in_callers_order(tree: Tree, values: np.ndarray) -> np.ndarray:
     return unsorted
 
 
+def leaf_of_each_point(tree: Tree) -> np.ndarray:
+    return np.repeat(tree.leaves, tree.count[tree.leaves])
+
+
 def growth(tree: Tree, fresh_scale: np.ndarray) -> float:
     """How much the boxes have grown or shrunk, on average. One runaway box does not decide.
 

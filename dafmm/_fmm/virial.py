@@ -11,8 +11,9 @@ import numpy as np
 from dafmm._base.clock import stage
 from dafmm._base.harmonics import degree, derivative, order_of
 from dafmm._base.structures import Connectivity, Kind, Pairs, ranges
-from dafmm._fmm.holes import copies_of
-from dafmm._fmm.sums import IN_CACHE, Sums
+from dafmm._base.tasks import slices
+from dafmm._fmm.copies import IN_CACHE, copies_of
+from dafmm._fmm.sums import Sums
 from dafmm._fmm.upward import Sources
 from dafmm._periodic.far_images import FarImages
 from dafmm._ranks.halo import Import
@@ -76,8 +77,7 @@ class Virial:
 def _forces_on_boxes(locals_: np.ndarray, multipoles: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     """(K, 3, copies), times their scales: each local expansion pulls on its box's multipoles."""
     pulls = np.zeros((locals_.shape[1], 3, len(boxes)))
-    for first in range(0, len(boxes), IN_CACHE):
-        some = slice(first, first + IN_CACHE)
+    for some in slices(len(boxes), IN_CACHE):
         local = locals_[some].transpose(1, 2, 0).copy()
         multipole = multipoles[boxes[some]].transpose(1, 2, 0).copy()
         for n in range(1, order_of(locals_) + 1):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafmm._base.tasks import chunks
+from dafmm._base.tasks import chunks, slices
 from dafmm._periodic.cell import Cell
 from dafmm._periodic.ewald_smooth import (
     BLOCK,
@@ -113,15 +113,14 @@ def _close_pairs(cell: Cell, sources: Sites, targets: Sites, cutoff: float) -> I
     shifts = _shifts(cell, max(cutoff, sources.softening.max(), targets.softening.max()))
     width = min(len(sources.softening), max(1, BLOCK // shifts.shape[1]))
     for rows in chunks(len(targets.softening), BLOCK // (shifts.shape[1] * width)):
-        for first in range(0, len(sources.softening), width):
-            columns = slice(first, first + width)
+        for columns in slices(len(sources.softening), width):
             x, y = targets.points[:, rows, None], sources.points[:, None, columns]
             offset = cell.apart(x, y, cell.steps(x - y))[:, :, None, :] + shifts[:, None, :, None]
             softening = np.maximum(targets.softening[rows, None], sources.softening[columns])
             close = (offset**2).sum(axis=0) < np.maximum(softening, cutoff)[:, None] ** 2
             row, _, column = close.nonzero()
             offset = offset.reshape(3, -1).compress(close.ravel(), axis=1)
-            yield rows.start + row, first + column, offset
+            yield rows.start + row, columns.start + column, offset
 
 
 def _shifts(cell: Cell, distance: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dafmm._base.tasks import slices
 from dafmm._periodic.cell import Cell
 from dafmm._periodic.radial import COMPONENT_AXES, STRENGTH_AXES, energy_and_force, line
 
@@ -106,7 +107,7 @@ def lines(
     projection, along = across.T @ across, np.outer(wire.axes[0], wire.axes[0])
     # This makes the potential tend to -(2 / L) ln(rho / L).
     on_axis = np.euler_gamma + 2 * math.log(alpha * length)
-    for rows in _blocks(targets.shape[1], max(1, BLOCK // 8 // sources.shape[1])):
+    for rows in slices(targets.shape[1], BLOCK // 8 // sources.shape[1]):
         offset = np.tensordot(projection, targets[:, rows, None] - sources[:, None], 1)
         kernel = line(offset.reshape(3, -1), projection, alpha, (len(field), len(strengths)))
         terms = np.einsum(
@@ -130,11 +131,7 @@ def has_forces(sources: _Array, strengths: _Array, targets: _Array, field: _Arra
 def _waves(fractions: _Array, numbers: list[_Array]) -> Iterator[tuple[slice, _Array, _Array]]:
     """exp(i k . x) for blocks of points, in two factors: (kx and ky, points) and (kz, points)."""
     plane = len(numbers[0]) * len(numbers[1])
-    for block in _blocks(fractions.shape[1], max(64, BLOCK // max(plane, len(numbers[2])))):
+    for block in slices(fractions.shape[1], max(64, BLOCK // max(plane, len(numbers[2])))):
         turns = [np.outer(n, x[block]) for n, x in zip(numbers, fractions, strict=True)]
         x, y, z = (np.exp(2j * np.pi * (t - np.round(t))) for t in turns)
         yield block, (x[:, None] * y).reshape(plane, -1), z
-
-
-def _blocks(count: int, size: int) -> Iterator[slice]:
-    return (slice(first, first + size) for first in range(0, count, size))

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from dafmm._base.harmonics import degree, derivative, regular, terms
+from dafmm._base.tasks import slices
 from dafmm._periodic.cell import Cell
 
 # Past these two, in units of the Gaussian's width, terms of every degree are below rounding.
@@ -38,8 +39,7 @@ def lattice_sums(cell: Cell, radius: float, near: float, order: int, strained: b
 
     images, lengths = cell.half_within(IMAGE_CUTOFF * width * radius)
     sums = np.zeros((7 if strained else 1, terms(order)))
-    block = max(64, 2**20 // terms(order))
-    for part in (slice(first, first + block) for first in range(0, len(lengths), block)):
+    for part in slices(len(lengths), max(64, 2**20 // terms(order))):
         r = lengths[part] / radius
         weights = 2 * _screening(r / width, lengths[part] < near, order + 1)
         powers = np.maximum(r ** (n + 1), np.finfo(float).tiny)

@@ -9,7 +9,7 @@ from dafmm._periodic import ewald as _ewald
 from dafmm._periodic import ewald_smooth
 from dafmm._periodic.cell import Cell
 from spec_tests.oracles import exact, relative_error
-from tests.periodic.cells import CELLS, SLAB, WIRE, cells
+from tests.periodic.cells import CELLS, SLAB, WIRE, cells, long
 
 CUBE = np.ones(3)
 OBLONG = np.array([1.0, 1.7, 0.6])
@@ -46,7 +46,7 @@ def assert_close(got, expected, tolerance):
         assert relative_error(got[output], expected[output]) < tolerance
 
 
-@pytest.mark.parametrize("cells", [(2, 2, 2), (6, 6, 6), (2, 2, 40), (2, 20, 20)])
+@pytest.mark.parametrize("cells", [(2, 2, 2), (6, 6, 6), (2, 2, 40), long((2, 20, 20))])
 def test_rock_salt(cells):
     ions = np.indices(cells).reshape(3, -1).T
     charges = (-1.0) ** ions.sum(axis=1)

@@ -17,7 +17,7 @@ from dafmm._periodic.lattice_sums import lattice_sums
 from spec_tests.oracles import exact, relative_error
 from tests.periodic.cells import CELLS, SLAB, WIRE, cells, few_cells, long
 
-BOXES = [(1, 1, 1), (2, 2, 1), (2, 3, 6), long((1, 10, 1)), (20, 20, 1)]
+BOXES = [(1, 1, 1), (2, 2, 1), (2, 3, 6), (1, 10, 1), long((20, 20, 1))]
 
 
 def lattice_of(vectors, *clouds):

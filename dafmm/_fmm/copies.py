@@ -1,0 +1,40 @@
+"""Loose copies of some boxes and points, and the way back for what is summed at them."""
+
+import numpy as np
+
+from dafmm._base.structures import LEAF, Boxes
+
+# So many expansions are worked on at a time.
+IN_CACHE = 256
+
+
+def copies_of(
+    boxes: Boxes,
+    which: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    points: np.ndarray | None = None,
+) -> Boxes:
+    """Loose boxes in the shapes of some `boxes`, that hold ranges of all its points or of some."""
+    shapes = (boxes.lower, boxes.upper, boxes.centre, boxes.radius, boxes.reach)
+    lower, upper, centre, radius, reach = (array.take(which, axis=0) for array in shapes)
+    places, softening = boxes.points, boxes.softening
+    if points is not None:
+        places = places.take(points, axis=1)
+        softening = softening[points] if softening.size else softening
+    family = (np.full(len(which), LEAF), boxes.fanout)
+    return Boxes(lower, upper, centre, radius, reach, start, stop, *family, places, softening)
+
+
+def add_at(field: np.ndarray, points: np.ndarray, part: np.ndarray) -> None:
+    """Add the field of copies of some points to theirs. A row at a time is by far the fastest."""
+    for row in np.ndindex(field.shape[:2]):
+        np.add.at(field[row], points, part[row])
+
+
+def without_repeats(values: np.ndarray) -> list[np.ndarray]:
+    """The positions of all `values`, in short groups within which no value comes twice."""
+    order = np.argsort(values, kind="stable")
+    repeats = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    ends = np.union1d(np.bincount(repeats).cumsum()[:-1], np.arange(0, len(values), IN_CACHE))
+    return np.split(order[np.argsort(repeats, kind="stable")], ends[1:])
