@@ -9,35 +9,14 @@ from itertools import permutations
 
 import numpy as np
 
+from dafmm._verify.factors import factor_name
+from dafmm._verify.fits import Fit, Slip, least_squares, measure
+
 # A model must explain the output this many times better than a simpler one, and than no model at
 # all. Ordinary truncation error can be biased, but no model here explains 95% of it.
 GAIN = 20
 # With fewer values than this, a fit proves nothing unless its factor is a well-known one.
 ENOUGH_VALUES = 8
-
-KNOWN_FACTORS = {
-    "4 pi": 4 * np.pi,
-    "2 pi": 2 * np.pi,
-    "2, as when pairs are counted twice or energies halved": 2.0,
-    "Coulomb's constant in SI units": 8.98755179e9,
-    "Coulomb's constant in kJ/mol, angstroms and e": 1389.354576,
-    "Coulomb's constant in kJ/mol, nm and e": 138.9354576,
-    "Coulomb's constant in kcal/mol, angstroms and e": 332.063713,
-    "Coulomb's constant in eV, angstroms and e": 14.3996455,
-    "the Bohr radius in angstroms": 0.529177211,
-    "G in SI units": 6.6743e-11,
-    "G in cgs units": 6.6743e-8,
-    "G in pc, km/s and solar masses": 4.30092e-3,
-    "G in kpc, km/s and solar masses": 4.30092e-6,
-    "G in kpc, km/s and 1e10 solar masses": 4.30092e4,
-    "G in au, years and solar masses": 4 * np.pi**2,
-}
-
-
-@dataclass(frozen=True)
-class Slip:
-    name: str
-    text: str
 
 
 INCOMING = Slip("incoming", "The kernel is exp(-ikr) / r: dafmm's outgoing wave is exp(+ikr) / r.")
@@ -52,24 +31,6 @@ class Setting:
     periodic: bool
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """The output, rearranged, as `factor * reference + weight * extra`."""
-
-    misfit: float  # relative to the model, with every row given a like say
-    error: float  # the relative 2-norm error that would remain without the slips
-    factor: float = 1.0
-    weight: float = 0.0
-    slips: tuple[Slip, ...] = ()
-
-
-def norm(values: np.ndarray) -> float:
-    """The 2-norm, without overflow or underflow."""
-    sizes = np.abs(values)
-    largest = float(sizes.max(initial=0))
-    return largest * float(np.linalg.norm(sizes / largest)) if 0 < largest < np.inf else largest
-
-
 def diagnose(
     got: np.ndarray, reference: np.ndarray, here: Setting, tol: float, is_gradient: bool
 ) -> tuple[list[Slip], float | None]:
@@ -81,7 +42,7 @@ def diagnose(
     if not got[finite].any():
         return [*slips, Slip("zero", "Every finite value is zero.")], None
 
-    best = plain = _measure(got[finite], reference[finite], reference[finite])
+    best = plain = measure(got[finite], reference[finite], reference[finite])
     constant = _constant_misfit(got[finite], reference[finite])
     for fit in _models(got, reference, here, tol, is_gradient) if plain.error > tol else ():
         # Close to the truth, only a model that brings the output within tol is believed.
@@ -101,7 +62,7 @@ def _constant_misfit(got: np.ndarray, reference: np.ndarray) -> float:
     """
     shifted = reference + (got - reference).mean(axis=0)
     flat = np.broadcast_to(got.mean(axis=0), got.shape)
-    return min(_measure(got, model, reference).misfit for model in (shifted, flat))
+    return min(measure(got, model, reference).misfit for model in (shifted, flat))
 
 
 def _non_finite(bad: np.ndarray, here: Setting) -> list[Slip]:
@@ -118,9 +79,9 @@ def _non_finite(bad: np.ndarray, here: Setting) -> list[Slip]:
 
 def _models(
     got: np.ndarray, reference: np.ndarray, here: Setting, tol: float, is_gradient: bool
-) -> Iterator[_Fit]:
+) -> Iterator[Fit]:
     """Candidate explanations, simplest first."""
-    scaled = _fit(got, reference)
+    scaled = least_squares(got, reference)
     if np.isfinite(got).sum() < ENOUGH_VALUES:
         if _is_usual(scaled, tol):
             yield scaled
@@ -128,17 +89,17 @@ def _models(
     yield scaled
     if is_gradient:
         for text, rearranged in _component_orders(got):
-            yield replace(_fit(rearranged, reference), slips=(Slip("components", text),))
+            yield replace(least_squares(rearranged, reference), slips=(Slip("components", text),))
     else:
         yield from _added_terms(got, reference, here)
     yield from _reordered(got, reference, tol)
 
 
-def _added_terms(got: np.ndarray, reference: np.ndarray, here: Setting) -> Iterator[_Fit]:
+def _added_terms(got: np.ndarray, reference: np.ndarray, here: Setting) -> Iterator[Fit]:
     for scaled in (False, True):
         for charges in here.charges:
             if charges.any():
-                fit = _fit(got, reference, charges, scaled)
+                fit = least_squares(got, reference, charges, scaled)
                 text = (
                     f"Self-interaction is left in: each value includes {fit.weight:.6g} times the "
                     "charge at that point"
@@ -147,7 +108,7 @@ def _added_terms(got: np.ndarray, reference: np.ndarray, here: Setting) -> Itera
                     text += " (or, as all are alike, a constant is added)"
                 yield replace(fit, slips=(Slip("self-interaction", text + "."),))
         if here.periodic:
-            fit = _fit(got, reference, np.ones_like(got), scaled)
+            fit = least_squares(got, reference, np.ones_like(got), scaled)
             text = (
                 f"The constant {fit.weight * fit.factor:.6g} is added to every value: dafmm's "
                 "periodic potential has zero mean."
@@ -170,92 +131,41 @@ def _component_orders(got: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     yield text, vectors.swapaxes(0, 1).reshape(got.shape)
 
 
-def _reordered(got: np.ndarray, reference: np.ndarray, tol: float) -> Iterator[_Fit]:
+def _reordered(got: np.ndarray, reference: np.ndarray, tol: float) -> Iterator[Fit]:
     """Compare each column in sorted order: reversed, too, for a negative factor."""
     if not np.isfinite(got).all():
         return
     ours, theirs = np.sort(reference, axis=0), np.sort(got, axis=0)
-    fit = min(_fit(theirs, ours), _fit(theirs[::-1], ours), key=lambda fit: fit.misfit)
+    fit = min(
+        least_squares(theirs, ours), least_squares(theirs[::-1], ours), key=lambda fit: fit.misfit
+    )
     if not np.isfinite(fit.misfit):
         return
     # Sorting hides plain noise too, but then it hides the same noise with the opposite sign.
     # Unrelated values from the same distribution come closer as 1 / sqrt(M).
     opposite = np.sort(2 * reference - got / fit.factor, axis=0)
-    chance = _measure(opposite, ours, ours).misfit / (1 if fit.error <= tol else len(got) ** 0.5)
+    chance = measure(opposite, ours, ours).misfit / (1 if fit.error <= tol else len(got) ** 0.5)
     if fit.misfit * GAIN < chance:
         text = "The rows are reordered: the values are there, but not in the order of the targets."
         yield replace(fit, slips=(Slip("order", text),))
 
 
-def _row_weights(reference: np.ndarray) -> np.ndarray:
-    """Without these, one close pair would decide a fit alone."""
-    sizes = np.abs(reference).max(axis=1, keepdims=True)
-    return 1 / (sizes + np.median(sizes[sizes > 0]))
-
-
-def _fit(
-    got: np.ndarray, reference: np.ndarray, extra: np.ndarray | None = None, scaled: bool = True
-) -> _Fit:
-    """Least squares on the finite rows, for the factor if `scaled`, and for `extra`'s weight."""
-    rows = np.isfinite(got).all(axis=1)
-    got, reference = got[rows], reference[rows]
-    terms = ([reference] if scaled else []) + ([] if extra is None else [extra[rows]])
-    if not all(term.any() for term in [reference, *terms]):
-        return _Fit(np.inf, np.inf)
-    weights = _row_weights(reference)
-    columns = [(weights * term).ravel() for term in terms]
-    sizes = np.array([norm(column) for column in columns])
-    wanted = (weights * (got if scaled else got - reference)).ravel()
-    if not np.isfinite(norm(wanted)):
-        return _Fit(np.inf, np.inf)
-    solution = np.linalg.lstsq(np.stack(columns, axis=1) / sizes, wanted)[0] / sizes
-    factor = float(solution[0]) if scaled else 1.0
-    if factor == 0:
-        return _Fit(np.inf, np.inf)
-    weight = 0.0 if extra is None else float(solution[-1]) / factor
-    model = reference if extra is None else reference + weight * extra[rows]
-    return replace(_measure(got / factor, model, reference), factor=factor, weight=weight)
-
-
-def _measure(got: np.ndarray, model: np.ndarray, reference: np.ndarray) -> _Fit:
-    weights = _row_weights(reference)
-    misfit = norm(weights * (got - model)) / (norm(weights * model) or np.nan)
-    # The floor keeps rounding from making one exact model look better than another.
-    misfit = max(misfit, 1e-13) if np.isfinite(misfit) else np.inf
-    return _Fit(misfit, norm(got - model) / norm(reference))
-
-
-def _uncertainty(fit: _Fit, tol: float) -> float:
+def _uncertainty(fit: Fit, tol: float) -> float:
     """The relative uncertainty of the factor."""
     return max(3 * min(fit.error, 1 / GAIN), min(tol, 1 / GAIN), 1e-12)
 
 
-def _is_usual(fit: _Fit, tol: float) -> bool:
+def _is_usual(fit: Fit, tol: float) -> bool:
     """Whether the factor is 1, -1, or one with a name."""
-    return abs(abs(fit.factor) - 1) <= _uncertainty(fit, tol) or bool(_factor_name(fit.factor))
+    return abs(abs(fit.factor) - 1) <= _uncertainty(fit, tol) or bool(factor_name(fit.factor))
 
 
-def _factor_slips(fit: _Fit, tol: float) -> Iterator[Slip]:
+def _factor_slips(fit: Fit, tol: float) -> Iterator[Slip]:
     uncertainty = _uncertainty(fit, tol)
     if fit.factor < 0:
         text = "The sign is flipped: dafmm's potential is +q/r, and a field is minus its gradient."
         yield Slip("sign", text)
     if abs(abs(fit.factor) - 1) > uncertainty:
-        name = _factor_name(fit.factor, uncertainty)
+        name = factor_name(fit.factor, uncertainty)
         text = f"The values carry a constant factor of {abs(fit.factor):.7g}"
         yield Slip("factor", f"{text}: {name}." if name else f"{text}.")
-
-
-def _factor_name(factor: float, uncertainty: float = 0.0) -> str:
-    """The closest known factor or its reciprocal, if it is close enough."""
-    candidates = [
-        (abs(abs(factor) / value - 1), text)
-        for name, known in KNOWN_FACTORS.items()
-        for text, value in [(name, known), (_reciprocal(name), 1 / known)]
-    ]
-    gap, text = min(candidates)
-    return text if gap <= max(uncertainty, 1e-3) else ""  # constants are often given to 3 digits
-
-
-def _reciprocal(name: str) -> str:
-    return f"1/({name})" if name.endswith(" pi") else f"the reciprocal of {name}"

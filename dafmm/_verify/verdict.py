@@ -1,0 +1,90 @@
+"""Whether one output is right, allowing for rounding; and if not, why."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dafmm._verify.fits import Slip, norm
+from dafmm._verify.problem import Problem
+from dafmm._verify.slips import INCOMING, diagnose
+
+EPSILON = float(np.finfo(float).eps)
+WORST_LISTED = 5
+SAMPLED_TARGETS = 16
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On one output, as told by its worst set of charges."""
+
+    ok: bool = True
+    error: float = 0.0
+    charge_set: int = 0
+    cancels: bool = False  # the true values are zero, to rounding
+    worst: tuple[tuple[int, np.ndarray, np.ndarray], ...] = ()  # row, their value, the direct sum
+    slips: tuple[Slip, ...] = ()
+    remaining: float | None = None  # the error apart from the slips
+
+
+def judge_output(
+    problem: Problem, name: str, got: np.ndarray, ours: np.ndarray, tol: float
+) -> Verdict:
+    """`name` is "potential" or "gradient", and `ours` that output of `problem.solve`."""
+    verdict = _compare(problem, name, got, ours, tol)
+    if verdict.ok or verdict.slips or not problem.k.real:
+        return verdict
+    # A failure that no other slip explains may be a wave that runs the other way.
+    other = replace(problem, kernel={"wavenumber": -problem.k.conjugate(), "screening": None})
+    found = _compare(other, name, got, getattr(other.solve(name == "gradient", tol), name), tol)
+    if not (found.ok or found.slips):
+        return verdict
+    remaining = found.error if found.ok else found.remaining
+    return replace(verdict, slips=(INCOMING, *found.slips), remaining=remaining)
+
+
+@np.errstate(all="ignore")  # their values may be anything
+def _compare(problem: Problem, name: str, got: np.ndarray, ours: np.ndarray, tol: float) -> Verdict:
+    if not ours.size:
+        return Verdict()
+    sets, count = ours.shape[:2]
+    kind = np.result_type(got, ours)
+    got, ours = (array.astype(kind).reshape(sets, count, -1) for array in (got, ours))
+
+    # The rows that decide the verdict are taken from the direct sum, and not from an FMM.
+    gaps = np.nan_to_num(np.hypot.reduce(np.abs(got - ours), axis=2), nan=np.inf, posinf=np.inf)
+    worst = np.argsort(-gaps, axis=1, kind="stable")[:, :WORST_LISTED]
+    suspects = worst[np.argmax([norm(gaps[k]) / (norm(ours[k]) or 1) for k in range(sets)])]
+    ours[:, suspects] = problem.direct(name, suspects).reshape(sets, len(suspects), -1)
+
+    power = 1 if name == "potential" else 2
+    sample = np.linspace(0, count - 1, min(count, SAMPLED_TARGETS)).astype(int)
+    typical = np.median(problem.term_sizes(sample, power), axis=1) * count**0.5
+    terms = np.maximum(typical, np.hypot.reduce(problem.term_sizes(suspects, power), axis=1))
+    sizes = np.array([norm(values) for values in ours])
+    # Each term is rounded; and so is each partial sum, which matters if they have one sign.
+    rounding = EPSILON * (8 * terms + len(problem.sources) ** 0.5 / 2 * sizes)
+    cancels = sizes <= rounding
+    scales = np.where(cancels, np.where(terms > 0, terms, 1), sizes)
+    misses = np.nan_to_num([norm(values) for values in got - ours], nan=np.inf, posinf=np.inf)
+    allowed = np.maximum(tol * sizes, rounding)
+    errors, passes = misses / scales, misses <= allowed
+
+    k = int(np.lexsort((errors, ~passes))[-1])
+    if (worst[k] != suspects).any():
+        ours[k, worst[k]] = problem.direct(name, worst[k])[k].reshape(len(suspects), -1)
+    slips: list[Slip] = []
+    remaining = None
+    if not passes[k]:
+        here = problem.setting(problem.charges[k, :, None].astype(kind).view(float))
+        truth = np.zeros_like(ours[k]) if cancels[k] else ours[k]
+        slips, remaining = diagnose(
+            _real(got[k]), _real(truth), here, allowed[k] / scales[k], name == "gradient"
+        )
+    listed = tuple((int(row), got[k, row], ours[k, row]) for row in worst[k])
+    return Verdict(
+        bool(passes[k]), float(errors[k]), k, bool(cancels[k]), listed, tuple(slips), remaining
+    )
+
+
+def _real(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values).view(float)
