@@ -46,7 +46,7 @@ def potential(
     heights = coordinates[view.along]
     if front := front_of_surface(np.column_stack([places[inside], heights[inside]])):
         inside = inside[front.seen]
-        size = np.clip(2.2 * front.radius * view.points_per_length(), 4, 20) ** 2
+        size = np.clip(2.2 * front.radius * view.points_per_length(), 4, 30) ** 2
     else:
         heights = heights if signed else np.abs(shown)
         # Larger dots let the near side of a signed cloud hide the far side.

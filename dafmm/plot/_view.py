@@ -30,7 +30,9 @@ class View:
         xlim, ylim = zip(self.lower, self.upper, strict=True)
         xlabel, ylabel = ("xyz"[axis] for axis in self.axes)
         self.ax.set(xlim=xlim, ylim=ylim, xlabel=xlabel, ylabel=ylabel, aspect="equal")
-        self.ax.locator_params(nbins=5)
+        is_narrow = xlim[1] - xlim[0] < 0.8 * (ylim[1] - ylim[0])  # where labels would collide
+        self.ax.locator_params("x", nbins=3 if is_narrow else 5)
+        self.ax.locator_params("y", nbins=5)
 
     def rectangles(self, corners: np.ndarray, colour: str, opacity: float, label: str) -> None:
         outlines = corners[:, [[0, 0], [1, 0], [1, 1], [0, 1]], self.axes]

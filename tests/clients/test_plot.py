@@ -87,6 +87,14 @@ def test_a_cloud_keeps_its_strongest_point_even_at_the_back(name):
     assert dots(plot.potential(points, values))[1][-1] == 2
 
 
+def test_the_labels_of_a_narrow_frame_do_not_collide():
+    points = (distributions.cube(50) - 0.5) * [0.08, 0.22, 0.01]
+    ax = plot.potential(points, points[:, 0])
+    ax.figure.draw_without_rendering()
+    labels = [label.get_window_extent().padded(3) for label in ax.get_xticklabels()]
+    assert [label.count_overlaps(labels) for label in labels] == [1] * len(labels)
+
+
 def test_pictures_get_a_title_unless_they_have_one():
     points = distributions.cube(50)
     plan, titled = dafmm.Plan(points), pyplot.subplots()[1]
