@@ -1,12 +1,13 @@
 """Which column plays which role: what the header says, overruled by what the user says."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from .choice import ColumnChoice
 from .elements import SYMBOLS
-from .names import fold, is_mass, is_role, name_and_unit, role_of
+from .names import POSITION, fold, is_mass, is_role, name_and_unit, role_of
 from .table import FileError, Table, excerpt, warn
 from .units import length_unit
 
@@ -17,8 +18,9 @@ _LIKELY_LAYOUTS = {
     7: ["m,x,y,z", "x,y,z,_,_,_,m", "x,y,z,q"],
     8: ["_,m,x,y,z", "m,x,y,z", "_,x,y,z,_,_,_,m", "x,y,z,q"],
 }
-_LABELS = ("element", "elements", "symbols", "atom", "name", "label")  # which may be of elements
-_ATOMIC_NUMBERS = {"atomic_number", "atomic_numbers", "numbers"}  # the last is ASE's
+_LABELS = ("element", "elements", "symbols", "name", "label")  # which may be of elements
+# Only a table of atoms has these headings. "numbers" is ASE's for the atomic numbers.
+_OF_ATOMS = re.compile(r"atom([ _]?(id|name|type))?|(atomic_)?numbers|atomic_number|res(id|name)")
 
 
 class Columns:
@@ -53,7 +55,7 @@ class Columns:
     def _is_of_atoms(self, masses: Sequence[int]) -> bool:
         if self.table.about.of_atoms or {*map(self._unit, masses)} & {"amu", "u", "da", "g/mol"}:
             return True
-        if {*map(fold, self.table.names or [])} & _ATOMIC_NUMBERS:
+        if any(_OF_ATOMS.fullmatch(fold(name)) for name in self.table.names or []):
             return True
         return any(self._holds_elements(c) for role in _LABELS for c in self.all_with(role))
 
@@ -124,16 +126,18 @@ class Columns:
         lacks_one = sum(not self.has_any([each]) for each in {role, *self._usual[0][:3]}) == 1
         examples = [f"{role}=NUMBER"] if lacks_one else self._layouts()
         cause = f"found no column for {role}; {self._inventory()}"
+        if role in POSITION and table.width < len(POSITION):
+            return f"{cause}. A point needs three; 'dafmm solve --help' lists the other formats"
         if role == "q":
             has_masses = any(map(is_mass, table.names or []))
             what = "charge" if table.about.of_atoms or has_masses else "charge or mass"
             cause = f"found no column for {what}; {self._inventory()}"
             cause += "; a mass is not taken for a charge" * has_masses
             examples = [f"q={name}" for name in self._charge_like()] or examples
-            if table.about.format == "PDB" or (
-                table.about.of_atoms and all(map(is_role, self._roles))
-            ):
-                cause, examples = f"this {table.about.format} file has no charges", []
+            if table.about.format == "PDB" or all(map(is_role, self._roles)):
+                examples = []  # no column is left that could hold them
+                if table.about.of_atoms:
+                    cause = f"this {table.about.format} file has no charges"
         choices = " or ".join(f"{option} {example}" for example in examples)
         cures = ", or ".join(
             [f"say which is which, as in {choices}"] * bool(examples) + [*other_cures]

@@ -1,5 +1,7 @@
 """Units of length. They are compared and reported, and never converted."""
 
+import re
+
 from .names import fold
 
 ANGSTROM = "Å"
@@ -23,8 +25,24 @@ _SPELLINGS = {
 _LENGTHS = {
     fold(word): unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())
 }
+_IN_WORDS = re.compile(
+    r"\b(?:(?:lengths|positions?|coord(?:inate)?s)(?:\s+(?:are\s+)?in\s|\s*[(\[{])"
+    r"|(?:length[ _])?units?\s*[:=])\s*\"?([\w/]+)",
+    re.IGNORECASE,
+)
 
 
 def length_unit(text: str) -> str:
     """The usual symbol for `text`, or "" if it is no known unit of length."""
     return _LENGTHS.get(fold(text).strip("()[]{}").replace(" ", ""), "")
+
+
+def unit_in_prose(word: str) -> str:
+    """As `length_unit`, where "a" is an article."""
+    return "" if word == "a" else length_unit(word.rstrip("."))
+
+
+def unit_in_comment(comment: str) -> str:
+    """That of all lengths, from words such as "positions in nm" or "units: kpc"; or ""."""
+    stated = {*map(unit_in_prose, _IN_WORDS.findall(comment))} - {""}
+    return stated.pop() if len(stated) == 1 else ""

@@ -4,6 +4,7 @@ import pytest
 
 from dafmm._cli import main
 from tests.cli.inputs import write_inputs
+from tests.files.conftest import skip_without_the_extra  # noqa: F401
 
 
 @pytest.fixture(autouse=True)

@@ -66,7 +66,7 @@ def test_the_ranks_write_one_file_and_one_summary(solve, tmp_path, ranks, argume
         pytest.param("@absent.txt", "cannot be read", marks=long),
         ("@nan.npy", "at index 299, column 4 is nan"),
         pytest.param("@in.txt --theta 2", "theta", marks=long),
-        ("@in.txt --thate 2", "unrecognized"),
+        pytest.param("@in.txt --thate 2", "unrecognized", marks=long),
     ],
 )
 def test_bad_input_ends_all_ranks_with_one_message(solve, arguments, message):

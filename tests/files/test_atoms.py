@@ -175,27 +175,11 @@ def test_an_atoms_mass_is_not_its_charge(write, text):
 
 def test_a_table_shows_by_its_labels_or_units_whether_it_is_of_atoms(write):
     labelled = [f"{heading} x y z mass\nNa 0 0 0 23\n" for heading in ("species", "atom", "Name")]
+    labelled += [f"{heading} x y z mass\nOW 0 0 0 16\n" for heading in ("atom_name", "resname")]
     for text in (*labelled, "x,y,z,mass (amu)\n0,0,0,23\n", "numbers x y z m\n11 0 0 0 23\n"):
         with pytest.raises(FileError, match="mass is not taken for a charge"):
             read_sources(write(text))
     assert read_sources(write("species x y z mass\ngas 0 0 0 23\n")).charges.tolist() == [23]
-
-
-@pytest.mark.parametrize(
-    ("comment", "cell"),
-    [
-        ('Lattice="4 0 0 1 5 0 2 3 6"', [[4, 0, 0], [1, 5, 0], [2, 3, 6]]),
-        ('pbc="T F T" Lattice="4 0 0 0 0 0 2 3 6"', [[4, 0, 0], [2, 3, 6]]),
-        ("Lattice=[[4, 0, 0], [1, 5, 0], [2, 3, 6]] pbc=[False, True, False]", [[1, 5, 0]]),
-        ('Lattice="4 0 0 1 5 0 2 3 6" pbc="F F F"', None),
-        ("cell: 4 5 6", np.diag([4, 5, 6])),
-        ("# CELL(abcABC): 2 2 3 90 90 120 Step: 7", [[2, 0, 0], [-1, 3**0.5, 0], [0, 0, 3]]),
-        ("atoms of cell 7", None),
-    ],
-)
-def test_the_cell_of_an_xyz_file(write, comment, cell):
-    found = read_targets(write(f"1\n{comment}\nH 0 0 0\n", "a.xyz")).reading.about.cell
-    assert found is None if cell is None else found == pytest.approx(np.array(cell))
 
 
 def test_a_cif_is_filled_by_its_symmetry(write):

@@ -4,40 +4,18 @@ import gzip
 import re
 import warnings
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dafmm._files import (
-    ColumnChoice,
-    FileError,
-    FileWarning,
-    read_results,
-    read_sources,
-    read_targets,
-)
+from dafmm._files import FileError
+from tests.files.tables import CLEAN, EXPECTED, ROWS, SPACED, TABBED, each_row, read
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-ROWS = "1.5,-2.25,3,0.5\n1234.5,0.125,-6,-1\n0,8,0.001,2\n"
-CLEAN = "x,y,z,q\n" + ROWS
-EXPECTED = [[1.5, -2.25, 3, 0.5], [1234.5, 0.125, -6, -1], [0, 8, 0.001, 2]]
-SPACED = ROWS.replace(",", " ")
-TABBED = ROWS.replace(",", "\t")
-
-
-def each_row(text, template):
-    return "".join(template.format(*line.split(",")) + "\n" for line in text.splitlines())
 
 
 def decimal_commas(delimiter):
     return CLEAN.replace(",", delimiter).replace(".", ",")
-
-
-def read(path, columns=None, **options):
-    sources = read_sources(path, ColumnChoice.parse("--columns", columns, **options))
-    return np.column_stack([sources.points, sources.charges]).tolist()
 
 
 WITH_UNITS = "x (Å),y (Å),z (Å),q (e)\n" + ROWS
@@ -77,6 +55,14 @@ SPELLINGS = {
     "remark on the unit": "# point charges in angstrom\n" + SPACED,
     "remark of nouns": "# NaCl ion pair geometry\n" + SPACED,
     "remark on an axis": "# small dipole along z\n" + SPACED,
+    "remark that names the axes": "# Cartesian x y z of the ions\n" + SPACED,
+    "remark that a place comes first": "# position charge\n" + SPACED,
+    "remark far above the rows": "# Copyright Acme Corp Ltd\n# made by us\n# on Monday\n" + SPACED,
+    "an article is no unit": "# positions in a box, z in a slab\nx/nm y z q\n" + SPACED,
+    "numbered headings": "# (1) m (2) x (3) y (4) z\n" + each_row(ROWS, "{3} {0} {1} {2}"),
+    "headings and their unit": "# q x y z, in nm\n" + each_row(ROWS, "{3} {0} {1} {2}"),
+    "headings of two words": "Charge  Pos X  Pos Y  Pos Z\n" + each_row(ROWS, "{3} {0} {1} {2}"),
+    "header behind a semicolon": "; q x y z\n" + each_row(ROWS, "{3} {0} {1} {2}"),
     "row names from R": '"x" "y" "z" "q"\n' + each_row(ROWS, '"7" {} {} {} {}'),
     "a setting of four words": "# Author: Jo Q Public\n" + SPACED,
     "a comment for each column": "# 1 mass\n# 2 x [pc]\n# 3 y\n# 4 z\n"
@@ -112,97 +98,6 @@ SPELLINGS = {
 @pytest.mark.parametrize("content", SPELLINGS.values(), ids=SPELLINGS)
 def test_a_spelling_reads_as_the_clean_file(write, content):
     assert read(write(content)) == EXPECTED
-
-
-@pytest.mark.parametrize(
-    ("content", "warning"),
-    [
-        ("Run 5 of the ions\n" + SPACED, "line 1: skipped 'Run 5 of the ions' as a title"),
-        ("Ions\nof\nthis run\n" + SPACED, "line 1: skipped 'Ions' and 2 more as a title"),
-        ("x,y,z,q\nnm,nm,nm,e\n" + ROWS, "line 2: skipped 'nm,nm,nm,e' below the header"),
-        (
-            "name,x,y,z,q\n#1,9,9,9,9\n" + each_row(ROWS, "a,{},{},{},{}"),
-            "line 2: skipped '#1,9,9,9,9' as a comment",
-        ),
-    ],
-)
-def test_a_skipped_line_that_might_be_a_row_is_named(write, content, warning):
-    with pytest.warns(FileWarning, match=warning):
-        assert read(write(content)) == EXPECTED
-
-
-@pytest.mark.parametrize("delimiter", ",;\t ")
-def test_the_default_header_of_pandas_is_told_from_a_point(write, delimiter):
-    floats = "".join(delimiter.join(map(str, map(float, row))) + "\n" for row in EXPECTED)
-    header = delimiter.join("0123") + "\n"
-    with pytest.warns(FileWarning, match="line 1: took .* for the header that pandas writes"):
-        assert read(write(header + floats)) == EXPECTED
-    with pytest.warns(FileWarning, match="line 1: read .* as a point"):
-        assert read(write(header + ROWS.replace(",", delimiter))) == [[0, 1, 2, 3], *EXPECTED]
-
-
-def test_the_index_of_pandas_is_not_x(write):
-    with (
-        pytest.warns(FileWarning, match="pandas"),
-        pytest.raises(FileError, match="no column for x"),
-    ):
-        read_targets(write(",0,1,2\n0,1.5,2.5,3.5\n"))
-    with pytest.warns(FileWarning, match="first column counts the rows.* _,x,y,z"):
-        read_targets(write("1 0.5 0.5 0.5\n2 1.5 0.5 0.5\n3 0.5 1.5 0.5\n"))
-
-
-@pytest.mark.parametrize(
-    "header",
-    [
-        "# id u1 u2 u3",
-        "# sample px py pz",
-        "# galaxy ra dec distance",
-        "% ra dec distance mass",
-        "# radius theta phi weight\n# ------",
-        "# columns: n a b c",
-        "# particle id, first, second, third",
-        "# index(-) east(m) north(m) up(m)\n#",
-        "# Column 1: id\n# Column 2: a\n# Column 3: b\n# Column 4: c",
-    ],
-)
-def test_a_header_that_is_not_understood_is_not_replaced(write, header):
-    path = write(f"{header}\n{SPACED}")
-    for reader in (read_sources, read_targets):
-        with pytest.raises(FileError, match="no column for x; the columns are"):
-            reader(path)
-    assert read(path, "x,y,z,q") == EXPECTED
-
-
-ECSV = "# %ECSV 1.0\n# ---\n# datatype:\n"
-
-
-@pytest.mark.parametrize(
-    "top",
-    [
-        "x[kpc] y[kpc] z[UNIT] m",
-        "x y z m\nkpc kpc UNIT Msun",
-        "x y z m\nkpc kpc UNIT",
-        "# x y z m\n# [kpc] [kpc] [UNIT] [Msun]",
-        "# units: kpc, kpc, UNIT, Msun\nx y z m",
-        "# kpc kpc UNIT Msun",
-        "# x in kpc, y in kpc and z in UNIT, then the mass",
-        ECSV + "# - {name: x, unit: kpc}\n# - {name: y}\n# - {name: z, unit: UNIT}\nx y z m",
-        ECSV + "# - name: x\n#   unit: kpc\n# - name: z\n#   unit: UNIT\nx y z m",
-    ],
-)
-def test_units_are_compared_wherever_they_are_stated(write, top):
-    warnings.filterwarnings("ignore", ".*below the header")
-    assert (
-        read_sources(write(f"{top}\n{SPACED}".replace("UNIT", "kpc"))).reading.length_unit == "kpc"
-    )
-    for columns in (None, "x,y,z,q"):
-        with pytest.raises(FileError, match=r"differ in their units: .* is in kpc, .* is in pc"):
-            read(write(f"{top}\n{SPACED}".replace("UNIT", "pc")), columns)
-
-
-def test_a_softening_in_another_unit_is_pointed_out(write):
-    with pytest.warns(FileWarning, match="softening is in pc but the positions in kpc"):
-        read_sources(write("x/kpc y/kpc z/kpc m h/pc\n1 2 3 4 5\n"), softening_column="h")
 
 
 @pytest.mark.parametrize(
@@ -244,7 +139,8 @@ def test_a_softening_in_another_unit_is_pointed_out(write):
         ("# the mass, then x y z\n" + SPACED, "line 1: .* does not match"),
         ("# mass a b c\n" + SPACED, "no column for x"),
         ("a,b,c,d\n" + ROWS, "no column for x; the columns are 'a', 'b', 'c', 'd'.*--columns"),
-        ("1 2 3\n", "no column for charge or mass.*--charge 1"),
+        ("1 2 3\n", "no column for charge or mass.* no header. Give all points one charge"),
+        ("1 2\n", "2 columns and no header. A point needs three"),
         ("1 2 3 4 5\n", "5 columns and no header.*--columns"),
         ("1 2 3 4 5 6 7\n", "--columns m,x,y,z or --columns x,y,z,_,_,_,m"),
         ("x,y,z,q,m\n1,2,3,4,5\n", "both column 'q' and column 'm'.*--columns q=4"),
@@ -269,82 +165,11 @@ def test_an_ambiguous_comma_is_settled_by_the_option_or_by_semicolons(write):
     assert read(write("1,234;2;3;4\n")) == [[1.234, 2, 3, 4]]
 
 
-@pytest.mark.parametrize(
-    ("content", "columns"),
-    [
-        (each_row(ROWS, "ion 7 {3} {0} {1} {2} 9"), "_,_,mass,x,y,z"),
-        (each_row(ROWS, "ion 7 {3} {0} {1} {2} 9"), "x=4,y=5,z=6,q=3"),
-        ("a,b,c,Net weight (g)\n" + ROWS, "x=A, y=b, z=c, q=net weight"),
-        ("# a b c w\n" + SPACED, "x=a,y=b,z=c,q=w"),
-        ("x,y,z,q,m\n" + each_row(ROWS, "{0},{1},{2},9,{3}"), "q=m"),
-        ("y,x,z,q\n" + ROWS, "x y z q"),
-        ("y,x,z,q\n" + ROWS, "x=y,y=x"),
-    ],
-)
-def test_columns_settle_the_rest(write, content, columns):
-    assert read(write(content), columns) == EXPECTED
-
-
-@pytest.mark.parametrize(
-    ("columns", "message"),
-    [
-        ("x,y,z,q,h", "lists 5 columns, but there are only 4"),
-        ("x,x,z,q", "names x twice"),
-        ("1,2,3,4", "takes names"),
-        ("x,y,z,q=4", "takes names"),
-        ("", "takes names"),
-        ("q=weight", "'weight', which singles out no column"),
-        ("q=5", "singles out no column"),
-        ("x=1,y=1", "two roles"),
-        ("chrage=4", "chrage, which nothing uses"),
-    ],
-)
-def test_wrong_columns_are_refused(write, columns, message):
-    with pytest.raises(ValueError, match=message):
-        read(write(CLEAN), columns)
-
-
-def test_a_listed_name_that_nothing_uses_is_pointed_out(write):
-    with pytest.warns(FileWarning, match="lists dx, dy, dz, which nothing uses"):
-        read(write("1 2 3 4 5 6 7\n"), "x,y,z,q,dx,dy,dz")
-
-
-def test_dipoles_and_softening_come_from_columns(write):
-    path = write("x y z mux muy muz h\n1 2 3 4 5 6 0.5\n7 8 9 10 11 12 0.25\n")
-    sources = read_sources(path, softening_column="H")
-    assert sources.charges is None
-    assert sources.dipoles.tolist() == [[4, 5, 6], [10, 11, 12]]
-    assert sources.softening.tolist() == [0.5, 0.25]
-    assert read_sources(path).softening is None
-    with pytest.raises(FileError, match=r"line 3: the softening -1\.0 is negative"):
-        read_sources(write("x y z q h\n1 2 3 4 5\n1 2 3 4 -1\n"), softening_column="h")
-
-
-def test_velocities_and_momenta_are_not_dipoles(write):
-    assert read_sources(write("x y z m vx vy vz px py pz\n1 2 3 4 5 6 7 8 9 10\n")).dipoles is None
-
-
-def test_targets_need_no_charges(write):
-    for content in ["1 2 3\n", "1 2 3 4\n", "z,y,x,q\n3,2,1,n/a\n"]:
-        assert read_targets(write(content)).points.tolist() == [[1, 2, 3]]
-
-
-def test_results_have_one_or_four_columns_and_keep_what_is_not_finite(write):
-    alone = read_results(write("1\nnan\n-inf\n"))
-    np.testing.assert_array_equal(alone.potential, [1, np.nan, -np.inf])
-    assert alone.gradient is None
-    for content in ["1 2 3 4\n", "gz,gy,gx,phi\n4,3,2,1\n"]:
-        results = read_results(write(content))
-        assert (results.potential.tolist(), results.gradient.tolist()) == ([1], [[2, 3, 4]])
-    with pytest.raises(FileError, match="2 columns and no header"):
-        read_results(write("1 2\n"))
-
-
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-2000, 2000)
 TABLES = st.lists(st.lists(NUMBERS, min_size=4, max_size=4), min_size=1, max_size=5)
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=3 * settings().max_examples)
 @given(
     rows=TABLES,
     delimiter=st.sampled_from([",", ", ", ";", "\t", " ", "   "]),

@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ..cells import cell_of
+from ..cells import cell_of, periodic_vectors, warn_of_obscure_cell
 from ..names import POSITION, is_role, role_of
 from ..table import WHOLE, About, FileError, Share, Table
-from .foreign import SPREADSHEET
+from .foreign import SPREADSHEET, THREE_MF
 
 NPY_MAGIC = b"\x93NUMPY"
+_CELL_NAMES = ("cell", "lattice", "period", "box", "boxsize", "box_size")
 
 Column = Callable[[], np.ndarray]  # fetched on demand, so that an unused array can do no harm
 
@@ -71,6 +72,8 @@ def read_npz(path: str, content: bytes) -> ArrayTable:
     with _reported(path), zipfile.ZipFile(io.BytesIO(content)) as archive:
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
             raise SPREADSHEET.refusal(path)
+        if any(name.lower().endswith(".model") for name in archive.namelist()):
+            raise THREE_MF.refusal(path)
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         for member in members:
             name = member.removesuffix(".npy")
@@ -81,7 +84,7 @@ def read_npz(path: str, content: bytes) -> ArrayTable:
                 arrays[name] = error
     if not arrays:
         raise FileError(path, "a zip archive without NumPy arrays; unpack it first")
-    about = About(".npz", _cell_among(arrays))
+    about = About(".npz", _cell_among(path, arrays))
     if len(arrays) == 1:
         ((name, array),) = arrays.items()
         if isinstance(array, FileError):
@@ -91,12 +94,24 @@ def read_npz(path: str, content: bytes) -> ArrayTable:
     return from_named_arrays(path, about, arrays)
 
 
-def _cell_among(arrays: Mapping[str, np.ndarray | FileError]) -> np.ndarray | None:
-    for name, array in arrays.items():
-        is_numeric = isinstance(array, np.ndarray) and array.dtype.kind in "fiu"
-        if is_numeric and name.lower() in ("cell", "box", "boxsize", "box_size", "period"):
-            return cell_of(np.asarray(array))
-    return None
+def _cell_among(path: str, arrays: Mapping[str, np.ndarray | FileError]) -> np.ndarray | None:
+    numeric = {
+        name.lower(): array
+        for name, array in arrays.items()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "fiub"
+    }
+    name = next(filter(numeric.__contains__, _CELL_NAMES), None)
+    if name is None or not numeric[name].any():
+        return None
+    values, flags = numeric[name].astype(float), numeric.get("pbc", np.array(True)).ravel()
+    cell = cell_of(values) if values.squeeze().ndim < 2 else None
+    # The one or two rows of a box are no vectors, but its sides or its corners.
+    if values.squeeze().shape == (3, 3) or (values.shape in [(1, 3), (2, 3)] and "box" not in name):
+        cell = values.reshape(-1, 3)
+    if cell is None or len(flags) not in (1, len(cell)):
+        warn_of_obscure_cell(path, f"the array {name!r}")
+        return None
+    return periodic_vectors(cell, flags != 0)
 
 
 @contextmanager

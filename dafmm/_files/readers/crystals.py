@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cells import periodic_vectors
 from ..names import POSITION
 from ..numerals import NUMBER
 from ..table import About, FileError
@@ -67,8 +68,8 @@ def read_poscar(file: File) -> ArrayTable:
 def _table(
     path: str, name: str, atoms: Any, frames: int, more: dict[str, np.ndarray]
 ) -> ArrayTable:
-    cell = np.array(atoms.cell[atoms.pbc])
-    about = About(name, cell if cell.any() else None, ANGSTROM, of_atoms=True, frames=frames)
+    cell = periodic_vectors(np.array(atoms.cell), atoms.pbc)
+    about = About(name, cell, ANGSTROM, of_atoms=True, frames=frames)
     arrays = {
         **dict(zip(POSITION, atoms.positions.T, strict=True)),
         "element": np.array(atoms.get_chemical_symbols()),

@@ -50,7 +50,7 @@ def read_delimited(path: str, lines: Sequence[str], choice: ColumnChoice) -> Tex
         # With an index in front, the usual order does not hold.
         names, start = (None if cells[0] else cells), start + 1
 
-    cells_named = (cell_in_comment(line.text) for line in above)
+    cells_named = (cell_in_comment(path, line.text, line.number) for line in above)
     about = About(
         "ECSV" if "%ECSV" in lines[0] else "table",
         next((cell for cell in cells_named if cell is not None), None),

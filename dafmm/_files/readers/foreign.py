@@ -27,6 +27,9 @@ _ASTROPY = _to_csv("astropy.table.Table.read(FILE).to_pandas()")
 
 HDF5 = Foreign("an HDF5 file that is no Gadget snapshot", f"open it with h5py, and {_TO_NPZ}")
 SPREADSHEET = Foreign("a spreadsheet (xlsx, xls or ods)", "save it as CSV")
+THREE_MF = Foreign("a 3MF model", _TO_MESH)
+_GLTF = Foreign("a glTF scene", _TO_MESH)
+_CAD = Foreign("a CAD model (STEP, IGES or DXF)", "mesh it, and export that as PLY, STL or OBJ")
 
 _BINARY = {
     rb"SIMPLE  = +[TF]": Foreign("a FITS file", _ASTROPY),
@@ -44,7 +47,8 @@ _BINARY = {
     rb"SQLite format 3": Foreign("an SQLite database", "export its table as CSV"),
     rb"\x80[\x02-\x05]": Foreign("a Python pickle", f"if you trust it, load it and {_TO_NPZ}"),
     rb"LASF": Foreign("a LAS point cloud", f"open it with laspy, and {_TO_NPZ}"),
-    rb"glTF": Foreign("a glTF scene", _TO_MESH),
+    rb"glTF": _GLTF,
+    rb"AutoCAD Binary DXF": _CAD,
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|.{257}ustar": Foreign(
         "a zstd, 7z or tar archive", "unpack it first"
     ),
@@ -55,6 +59,11 @@ _TEXT = {
     r"\$MeshFormat": Foreign("a Gmsh mesh", _TO_MESH),
     r"\s*[CN]*OFF[\s\d]": Foreign("an OFF mesh", _TO_MESH),
     r"(\*[^\n]*\n(.*\n)?)?\*(Node|NODE)\s*[,\n]": Foreign("an Abaqus mesh", _TO_MESH),
+    r"ISO-10303-21;|[^\n]{72}S[ 0]{6}1\n|\s*(999\n[^\n]*\n\s*)*0\s+SECTION\s": _CAD,
+    r".*<COLLADA": Foreign("a COLLADA scene", _TO_MESH),
+    r'\s*\{.*"(accessors|bufferViews|scenes)"': _GLTF,
+    r" vasp\.\d": Foreign("an OUTCAR file", "give the CONTCAR or XDATCAR of that run"),
+    r"(.*\n)? *(lattice_vector|atom_frac) +[-.\d]": Foreign("an FHI-aims geometry", _TO_XYZ),
     r".*\nFIELDS .*\nDATA ": Foreign("a PCD point cloud", "export it as PLY"),
     r"(#[^\n]*\n|\s)*(ATOMS|ANIMSTEPS \d+|(CRYSTAL|SLAB|POLYMER)\s+PRIMVEC) *\n": Foreign(
         "an XSF file", _TO_XYZ
@@ -79,7 +88,7 @@ _TEXT = {
 _SUFFIXES = {
     ".node": Foreign("a TetGen mesh", _TO_MESH),
     ".cube": Foreign("a Gaussian cube file", _TO_XYZ),
-    ".txyz": Foreign("a Tinker file", _TO_MOLECULE),
+    **dict.fromkeys([".txyz", ".arc"], Foreign("a Tinker or BIOSYM file", _TO_MOLECULE)),
     ".face": Foreign("a list of a mesh's faces", "give the file that has its vertices"),
 }
 

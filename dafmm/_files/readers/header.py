@@ -10,11 +10,13 @@ from ..numerals import is_number
 from ..table import FileError, excerpt, warn
 from ..text import SPACES, split_cells, without_trailing_blanks
 from ..units import length_unit
-from .remarks import is_remark
+from .remarks import is_plain_word, is_remark
 
-_COMMENT_MARK = re.compile(r"^\s*(?:[#%!]|//)+\s*")
+_COMMENT_MARK = re.compile(r"^\s*(?:(?:[#%!]|//)+\s*|[;@] +)")
 _LEAD_IN = re.compile(r"^[\w ]+[:=]\s*")  # "columns: x y z q"
 _HEADING_AND_UNIT = re.compile(r"[^\s(\[{/]+(?:\s*[(\[{][^)\]}]*[)\]}]|\s*/\s*\S+)?")
+_COLUMN_NUMBER = re.compile(r"(?<!\S)(?:\(\d+\)|\[\d+\]|\d+[:.](?!\d))\s*")  # "(1) id (2) x"
+_CLOSING_UNIT = re.compile(r",?\s+(?:all\s+)?in\s+(\S+)\s*$")  # "id x1 x2 x3 in pc"
 _MISSING_VALUE = re.compile(r"n/?a|null|none|\?+|\*+|#.*", re.IGNORECASE)
 _NUMBERED = re.compile(
     r"(?:col(?:umn)?\.?\s*)?[(\[]?(\d+)[\s:.=)\]-]+(\S+(?:\s*[(\[].*?[)\]])?)", re.I
@@ -86,14 +88,16 @@ class Preamble:
         return Line(self.lines[-1].number, "", True), [match[2] for match in entries]
 
     def _find_strange_header(self) -> tuple[Line, list[str]] | None:
-        """A comment just above the rows that has a word for each column, and is no sentence."""
+        """A comment that has a word for each column, and is no sentence."""
         worded = [line for line in self.lines if re.search(r"[^\W\d]", line.text)]
-        for line in reversed(worded[-2:] if self.width > 1 else []):
-            text = _COMMENT_MARK.sub("", line.text).strip()
+        # Further from the rows, only symbols make a header.
+        symbols = [line for line in worded[:-2] if not re.search(r"[^\W\d_]{5}", line.text)]
+        for line in reversed(symbols + worded[-2:] if self.width > 1 else []):
+            text = _headings_alone(line.text)
             if _OTHER_LEAD_IN.match(text) or is_remark(_LEAD_IN.sub("", text)):
                 continue
             for names in reversed(self.readings(line)):
-                is_units = sum(bool(length_unit(name)) for name in names) >= 3
+                is_units = "in" in names or sum(bool(length_unit(name)) for name in names) >= 3
                 if self._fits(names) and not is_units and not any(map(is_number, names)):
                     return line, names
         return None
@@ -102,8 +106,10 @@ class Preamble:
         """The ways to cut a line into headings, the likeliest last."""
         bare = _COMMENT_MARK.sub("", line.text)
         readings = []
-        for text in dict.fromkeys([line.text, _LEAD_IN.sub("", bare), bare]):
+        texts = [line.text, _headings_alone(line.text), _LEAD_IN.sub("", bare), bare]
+        for text in dict.fromkeys(texts):
             if text == bare or text != line.text:  # a comment may have its own delimiter
+                readings += [re.split(r"\s{2,}", text.strip())]
                 readings += [_HEADING_AND_UNIT.findall(text.replace('"', ""))]
                 readings += [split_cells(text, delimiter) for delimiter in ",;\t"]
             if self.delimiter != SPACES or '"' in text:
@@ -114,11 +120,14 @@ class Preamble:
         """A line that names the columns but does not fit them must not pass for a title."""
         for line in reversed(self.lines):
             words = re.findall(r"\w+", re.sub(r"[(\[].*?[)\]]", "", line.text))
+            if line.is_comment and len(words) == 2 and self.filled_width == 4:
+                words = re.sub(r"(?i)\b(pos|position|xyz)\b", "x y z", " ".join(words)).split()
             roles = [role_of(word) for word in words if known(word)]
             if not set(POSITION) <= set(roles):
                 continue
-            if line.is_comment and roles[:3] == list(POSITION):
-                continue  # it agrees with the order that is assumed without a header
+            has_usual_order = line.is_comment and roles[:3] == list(POSITION)
+            if has_usual_order and (self.filled_width != 4 or not _names_another_column(words)):
+                continue  # it agrees with what is assumed without a header
             cause = (
                 f"{excerpt(line.text)} looks like a header, but does not match the "
                 f"{self.filled_width} values in the rows below it"
@@ -141,3 +150,18 @@ class Preamble:
             if lines:
                 more = f" and {len(lines) - 1} more" * (len(lines) > 1)
                 warn(self.path, f"skipped {excerpt(lines[0].text)}{more} {how}", lines[0].number)
+
+
+def _headings_alone(line: str) -> str:
+    """Without the mark of a comment, the columns' numbers, or a unit for them all."""
+    text = _COLUMN_NUMBER.sub("", _COMMENT_MARK.sub("", line)).strip()
+    unit = _CLOSING_UNIT.search(text)
+    return text[: unit.start()] if unit and length_unit(unit[1]) else text
+
+
+def _names_another_column(words: Sequence[str]) -> bool:
+    """Whether words that list x, y and z give the fourth column to something other than q."""
+    roles = [role_of(word) for word in words]
+    x, z = roles.index("x"), roles.index("z")
+    beside = [*words[:x][-1:], *words[z + 1 :][:1]]
+    return "q" not in roles and not all(map(is_plain_word, beside))

@@ -5,6 +5,8 @@ In doubt it is a header: a file that is refused is better than one that is misre
 
 import re
 
+from ..units import length_unit
+
 # One of these makes a remark.
 _GRAMMAR = (
     "about along an and are around as at between by each for from here in into is my near not of "
@@ -26,3 +28,9 @@ def is_remark(text: str) -> bool:
     text = re.sub(r"[(\[].*?[)\]]", "", text)
     weight = sum(_WEIGHTS.get(word, 0) for word in re.findall(r"[\w/]+", text.lower()))
     return bool(_SENTENCE.fullmatch(text)) or (weight >= 2 and not re.search("[,;\t]", text))
+
+
+def is_plain_word(word: str) -> bool:
+    """Whether it can stand beside "x y z" without naming a column."""
+    is_lead_in = re.match("cartesian|col|format|position$", word.lower())
+    return bool(word.lower() in _WEIGHTS or is_lead_in or length_unit(word))

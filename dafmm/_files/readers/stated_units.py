@@ -3,12 +3,16 @@
 import re
 from collections.abc import Sequence
 
-from ..names import POSITION, role_of
-from ..units import length_unit
+from ..names import POSITION, name_and_unit, role_of
+from ..units import length_unit, unit_in_comment, unit_in_prose
 from .header import Preamble
 
 _ECSV_ENTRY = re.compile(r"^# *- ", re.MULTILINE)
-_AXIS_AND_UNIT = re.compile(r"\b([xyz])(?:\s+in\s+|\s*[:=(\[/]\s*)([^\s,;)\]]+)", re.IGNORECASE)
+_AXIS_AND_UNIT = [
+    re.compile(rf"\b([xyz]){between}([^\s,;)\]]+)", re.IGNORECASE)
+    # "z in pc" or "z=pc"; and "z: height in pc" or "z = height (pc)"
+    for between in (r"(?:\s+in\s+|\s*[:=(\[/]\s*)", r" *[:=-][a-z -]+?(?: in +|[(\[])")
+]
 
 
 def stated_units(preamble: Preamble, names: Sequence[str] | None) -> dict[int, str]:
@@ -28,9 +32,16 @@ def stated_units(preamble: Preamble, names: Sequence[str] | None) -> dict[int, s
             if len(lengths) == 3:  # the columns that have no unit left no gap
                 return dict(zip(axes, lengths, strict=False))
     in_words = {
-        axis.lower(): unit for axis, unit in _AXIS_AND_UNIT.findall(text) if length_unit(unit)
+        axis.lower(): unit_in_prose(unit)
+        for pattern in _AXIS_AND_UNIT
+        for axis, unit in pattern.findall(text)
+        if unit_in_prose(unit)
     }
-    return {column: in_words[roles[column]] for column in axes if roles[column] in in_words}
+    # A heading's own unit goes before one that is stated for all lengths.
+    for column in axes:
+        if not (names and name_and_unit(names[column])[1]):
+            in_words.setdefault(roles[column], unit_in_comment(text))
+    return {column: in_words[roles[column]] for column in axes if in_words.get(roles[column])}
 
 
 def _ecsv_units(header: str, names: Sequence[str]) -> dict[int, str]:

@@ -4,15 +4,17 @@ import re
 
 import numpy as np
 
-from ..cells import cell_in_comment
+from ..cells import cell_in_comment, cell_of, periodic_vectors, warn_of_obscure_cell
 from ..elements import SYMBOLS
 from ..names import POSITION, role_of
 from ..numerals import NUMBER, is_number, parse_numbers
 from ..rows import TextTable
-from ..table import About, FileError, excerpt, warn
+from ..table import About, FileError, excerpt
+from ..units import unit_in_comment
 from .file import HEAD_LINES, File
 
 _SUFFIXES = (".xyz", ".extxyz")
+_VECTOR_ROW = re.compile(rf"\s*(?:Tv|VEC[123])((?:\s+{NUMBER}){{3}})", re.IGNORECASE)
 
 
 def is_xyz(file: File) -> bool:
@@ -48,13 +50,26 @@ def read_xyz(file: File) -> TextTable:
     starts = _frame_starts(file)
     frame = file.cut(starts)
     rows, numbers = file.filled(frame[2:])
-    file.check_count(int(file.lines[frame[0]]), len(rows), "atoms", frame[0] + 1)
+    stated = int(file.lines[frame[0]])
+    vectors: list[np.ndarray] = []
+    # Some programs list the cell's vectors below the atoms, and some of those count them too.
+    while rows and (match := _VECTOR_ROW.match(rows[-1])):
+        vectors.insert(0, parse_numbers(match[1].split()))
+        stated -= stated == len(rows)
+        del rows[-1], numbers[-1]
+    file.check_count(stated, len(rows), "atoms", frame[0] + 1)
     comment, first = file.lines[frame[1]], rows[0].split()
     declared = _declared_names(comment)
     label = "atomic_number" if is_number(first[0]) else "element"
     names = declared or [label, *POSITION, *[""] * (len(first) - 4)]
-    cell = _cell(file.path, comment, frame[1] + 1)
-    about = About("extended XYZ" if declared else "XYZ", cell, of_atoms=True, frames=len(starts))
+    about = About(
+        "extended XYZ" if declared else "XYZ",
+        np.array(vectors) if vectors else _cell(file.path, comment, frame[1] + 1),
+        unit_in_comment(comment),
+        of_atoms=True,
+        frames=len(starts),
+        cell_caveat=_unit_caveat(comment),
+    )
     return TextTable(file.path, about, names, len(names), rows, numbers)
 
 
@@ -92,11 +107,21 @@ def _cell(path: str, comment: str, line: int) -> np.ndarray | None:
     """The vectors of `Lattice=` along which `pbc=` says that the atoms repeat."""
     lattice = _value("Lattice", comment)
     if lattice is None:
-        return cell_in_comment(comment)
+        words = comment.split()
+        if len(words) > 1 and all(map(is_number, words)):  # many programs write the bare sides
+            return cell_of(parse_numbers(words))
+        return cell_in_comment(path, comment, line)
     numbers = re.findall(NUMBER, lattice)
     flags = re.findall(r"\b[TF01]", (_value("pbc", comment) or "T").upper())
     if len(numbers) != 9 or len(flags) not in (1, 3):
-        warn(path, f"cannot make out the cell in {excerpt(comment)}", line)
+        warn_of_obscure_cell(path, excerpt(comment), line)
         return None
-    cell = parse_numbers(numbers).reshape(3, 3)[np.broadcast_to(np.isin(flags, ["T", "1"]), 3)]
-    return cell if cell.any() else None
+    return periodic_vectors(parse_numbers(numbers).reshape(3, 3), np.isin(flags, ["T", "1"]))
+
+
+def _unit_caveat(comment: str) -> str:
+    """i-PI states a unit for each, as in "positions{angstrom} cell{atomic_unit}"."""
+    match = re.search(r"\{(\w+)\}\s+cell\{(\w+)\}", comment)
+    if match is None or match[1] == match[2]:
+        return ""
+    return f"it is in {match[2]} and the positions in {match[1]}, and neither is converted"
