@@ -1,9 +1,10 @@
-"""How well `partition` balances `stats.work`, and how well that work tracks CPU time.
+"""How well `partition` balances `stats.work`, or how well that work tracks CPU time.
 
-    python perf/balance.py
+    python perf/balance.py rounds
+    python perf/balance.py time --ranks 8 27
 
 The ranks are threads that take turns, so each has a CPU clock of its own and none spins. They begin
-with equal counts. Each round then solves, and partitions by the work of that solve.
+with equal counts. Each round solves, and partitions by the work of that solve.
 """
 
 import argparse
@@ -20,51 +21,63 @@ from measuring import print_table
 import dafmm
 from tests.ranks.simulated import simulate
 
-ROUNDS = 3
+ROUNDS = REPEATS = 3
 
 
-def balanced(name: str, count: int, ranks: int) -> np.ndarray:
-    """(2, rounds + 1, ranks): the work and the CPU time of each solve."""
-    cloud = getattr(dafmm.distributions, name)(count)
-
-    def program(comm: Any) -> list[tuple[float, float]]:
+def rounds(cloud: np.ndarray, ranks: int) -> list[str]:
+    def program(comm: Any) -> list[float]:
         points, work, history = cloud[comm.rank :: ranks], None, []
         for _ in range(ROUNDS + 1):
             points = dafmm.mpi.partition(points, comm, work).forward(points)
-            started = time.thread_time()
             work = dafmm.solve(points, 1.0, comm=comm).stats.work
-            history.append((work.sum(), time.thread_time() - started))
+            history.append(work.sum())
         return history
 
-    return np.transpose(simulate(ranks, program))
+    return [ratio(work) for work in np.transpose(simulate(ranks, program))]
 
 
-def row(name: str, count: int, ranks: int) -> list[Any]:
-    work, seconds = balanced(name, count, ranks)
-    of_work, of_time = (loads.max(axis=1) / loads.min(axis=1) for loads in (work, seconds))
+def tracking(cloud: np.ndarray, ranks: int) -> list[str]:
+    def program(comm: Any) -> tuple[float, float]:
+        points, seconds = cloud[comm.rank :: ranks], []
+        points = dafmm.mpi.partition(points, comm).forward(points)
+        for _ in range(REPEATS):
+            started = time.thread_time()
+            work = dafmm.solve(points, 1.0, comm=comm).stats.work
+            seconds.append(time.thread_time() - started)
+        return work.sum(), min(seconds)
+
+    work, seconds = np.transpose(simulate(ranks, program))
     prices = 1e9 * seconds / work
-    return [
-        name,
-        ranks,
-        ", ".join(f"{ratio:.2f}" for ratio in of_work),
-        ", ".join(f"{ratio:.2f}" for ratio in of_time),
-        np.corrcoef(work[0], seconds[0])[0, 1],
-        f"{prices.mean():.2f} ± {prices.std() / prices.mean():.0%}",
-    ]
+    price = f"{prices.mean():.2f} ± {prices.std() / prices.mean():.0%}"
+    return [ratio(work), ratio(seconds), f"{np.corrcoef(work, seconds)[0, 1]:.2f}", price]
+
+
+def ratio(loads: np.ndarray) -> str:
+    """The busiest rank's over the idlest's."""
+    return f"{loads.max() / loads.min():.2f}"
+
+
+PARTS = {
+    "rounds": (rounds, ["Equal counts", *(f"Round {n + 1}" for n in range(ROUNDS))]),
+    "time": (tracking, ["Work", "CPU time", "Correlation", "ns a unit of work"]),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=PARTS)
     parser.add_argument("--points", type=int, default=1_000_000)
     parser.add_argument("--ranks", type=int, nargs="+", default=[8, 27, 64])
     parser.add_argument("--distribution", nargs="+", default=["galaxy", "plummer"])
     options = parser.parse_args()
-    # Once unmeasured, or the first rank to need a table would pay for it.
-    dafmm.solve(dafmm.distributions.plummer(20_000), 1.0, threads=1)
-    ratios = ["Busiest over idlest, work", "The same, CPU time"]
+    measure, columns = PARTS[options.part]
     print_table(
-        ["Points", "Ranks", *ratios, "Correlation at equal counts", "ns a unit of work"],
-        (row(name, options.points, n) for name in options.distribution for n in options.ranks),
+        ["Points", "Ranks", *columns],
+        (
+            [name, ranks, *measure(getattr(dafmm.distributions, name)(options.points), ranks)]
+            for name in options.distribution
+            for ranks in options.ranks
+        ),
     )
 
 

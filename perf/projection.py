@@ -1,6 +1,6 @@
 """A projection of weak scaling, from one real rank amid any number of imagined ones.
 
-    python perf/projection.py [--paper]
+    python perf/projection.py
 
 Every rank has a unit cube of uniform points. The real one is surrounded, and so is the busiest. Its
 time is measured, and its messages, collectives and bytes are counted. Those are priced at a latency
@@ -22,7 +22,6 @@ import dafmm
 from tests.ranks.mirror import Mirror, movable
 
 RANKS = (512, 10_000)
-PAPER = {"scheme": "classic", "eta": 0, "theta": 0.5, "levels": 4}
 
 
 def rows(count: int, options: argparse.Namespace) -> Iterator[list[Any]]:
@@ -30,7 +29,7 @@ def rows(count: int, options: argparse.Namespace) -> Iterator[list[Any]]:
 
     def solve(ranks: int) -> None:
         last[ranks] = comm = Mirror(ranks)
-        dafmm.solve(points, 1.0, comm=comm, threads=1, **PAPER if options.paper else {})
+        dafmm.solve(points, 1.0, comm=comm, threads=1)
 
     times = median_times({ranks: partial(solve, ranks) for ranks in (1, *RANKS)}, options.rounds)
     for ranks in RANKS:
@@ -48,10 +47,9 @@ def rows(count: int, options: argparse.Namespace) -> Iterator[list[Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, nargs="+", default=[100_000, 1_000_000])
-    parser.add_argument("--paper", action="store_true", help=f"use {PAPER}")
     parser.add_argument("--latency", type=float, default=5e-6, help="in seconds")
     parser.add_argument("--bandwidth", type=float, default=175e6, help="a rank's bytes a second")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     counts = ["Points a rank", "Ranks", "Messages", "MB sent", "MB collected"]
     print_table(

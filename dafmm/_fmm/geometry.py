@@ -71,6 +71,9 @@ class Geometry:
         tree, costs = self.targets, np.zeros(len(self.targets))
         for targets, sources, lists, ibox in self.interactions():
             np.add.at(costs, ibox, work.box_costs(targets, sources, lists))
+        for link in self.links:
+            for halo in (link.weak, link.strong):
+                np.add.at(costs, halo.ibox, work.halo_costs(halo.lists))
         if self.far_pairs:
             costs[0] += work.passes_cost((self.sources, tree), int(self.rule.orders.max()))
         costs = work.with_neighbours(costs, len(self.links))

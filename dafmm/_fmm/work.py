@@ -12,6 +12,8 @@ CONNECT_COST = 80
 POINT_COST = 2.0
 # A pair of points whose distance serves one direction only.
 ONE_WAY = 1.5
+# A pair of a halo is found on both ranks, a level at a time, and its boxes are copied and joined.
+HALO_PAIR_COST = 1200
 # What a halo costs however small it is, and the most that this counts as a share of a rank's work.
 NEIGHBOUR_COST, NEIGHBOUR_SHARE = 1e7, 0.01
 # The orders of about this many of each box's pairs are looked at.
@@ -59,6 +61,11 @@ def box_costs(targets: Boxes, sources: Boxes, lists: Connectivity) -> np.ndarray
         terms = sources.count.take(pairs.sources) * (pairs.orders + 1.0) ** 2
         costs += POINT_COST * _by_target(pairs, terms)
     return costs
+
+
+def halo_costs(lists: Connectivity) -> np.ndarray:
+    """What each target box's pairs cost beyond `box_costs`, for being in a halo."""
+    return HALO_PAIR_COST * np.diff(sum(pairs.offsets for pairs in lists.lists()))
 
 
 def with_neighbours(costs: np.ndarray, neighbours: int) -> np.ndarray:

@@ -29,7 +29,8 @@ def test_a_mirror_gives_the_counts_of_the_middle_rank():
     ("command", "rows"),
     [
         ("projection.py --points 200 --rounds 1", 2),
-        ("balance.py --points 2000 --ranks 2 --distribution plummer", 1),
+        ("balance.py time --points 2000 --ranks 2 --distribution galaxy", 1),
+        ("balance.py rounds --points 2000 --ranks 2 --distribution plummer", 1),
         pytest.param("far_peers.py", 3, marks=pytest.mark.long),
     ],
 )
