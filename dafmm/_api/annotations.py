@@ -3,6 +3,8 @@
 They are found by their attributes, so that none of those libraries is imported.
 """
 
+import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
@@ -11,14 +13,15 @@ import numpy as np
 
 _PLAIN = {float, int, complex, np.ndarray, np.float64, np.float32, np.int64, type(None), str}
 _MASKS = (np.ndarray, np.bool_, bool)
+_NO_UNIT = ("", "1", "dimensionless", "NoUnit()")
 _DEEPEST = 32  # a list can contain itself
 
 
 def pieces(value: Any) -> Iterator[Any]:
-    """The items in `value`, through nested lists and tuples, that are not plain numbers."""
+    """The items in `value`, through nested lists and the like, that are not plain numbers."""
     level, kinds = [value], {type(value)}
     for _ in range(_DEEPEST):
-        nested = {kind for kind in kinds if issubclass(kind, list | tuple)}
+        nested = {kind for kind in kinds if issubclass(kind, list | tuple | deque)}
         if special := kinds - _PLAIN - (nested & {list, tuple}):
             yield from (item for item in level if type(item) in special)
         if not nested:
@@ -39,7 +42,31 @@ def has_masked_entries(value: Any) -> bool:
 def has_true(value: Any) -> bool:
     """Whether any entry is the boolean True, which would count as 1."""
     arrays = [value] if isinstance(value, np.ndarray) else pieces(value)
-    return any((array := np.asarray(one)).dtype == bool and array.any() for one in arrays)
+    for array in (np.asarray(bare(one)) for one in arrays):
+        if array.dtype == bool and array.any():
+            return True
+        if array.dtype == object and any(item is True or item is np.True_ for item in array.flat):
+            return True
+    return False
+
+
+def bare(value: Any) -> Any:
+    """The numbers in OpenMM's quantities, or in a list of them: NumPy cannot open their vectors."""
+    if hasattr(value, "value_in_unit"):
+        return value.value_in_unit(value.unit)
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "value_in_unit"):
+        return [bare(item) for item in value]
+    return value
+
+
+def refuse_units(values: Mapping[str, Any]) -> None:
+    """For inverse lengths, whose units cannot be compared with those of the points."""
+    for name, value in values.items():
+        if common_unit({name: value}) is not None or has_masked_entries(value):
+            raise ValueError(
+                f"{name} must be a plain number, per unit of the points' coordinates, not {value}: "
+                "dafmm does not convert units"
+            )
 
 
 def common_unit(values: Mapping[str, Any], known: Mapping[str, Any] | None = None) -> Any:
@@ -66,9 +93,12 @@ def common_unit(values: Mapping[str, Any], known: Mapping[str, Any] | None = Non
 
 def _unit_of(piece: Any) -> Any:
     """Astropy and OpenMM say `unit`; pynbody, pint, unyt and xarray say `units`."""
-    for attribute in ("unit", "units"):
-        unit = getattr(piece, attribute, None)
-        if unit is not None and str(unit) not in ("", "1", "dimensionless", "NoUnit()"):
+    found = [getattr(piece, attribute, None) for attribute in ("unit", "units")]
+    # pynbody gives a snapshot's box size and softening as units, whose scale is the number.
+    if hasattr(piece, "dimensional_project"):
+        found = [re.sub(r"^-?\d\S* ?", "", str(piece))]
+    for unit in found:
+        if unit is not None and str(unit) not in _NO_UNIT:
             return unit
     return None
 

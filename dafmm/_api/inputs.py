@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dafmm._api.annotations import common_unit, has_masked_entries, has_true
+from dafmm._api.annotations import bare, common_unit, has_masked_entries, has_true
 from dafmm._fmm.cloud import Cloud
 from dafmm._periodic.cell import Cell
 
@@ -22,7 +22,7 @@ def as_numbers(value: Any, name: str, complex_allowed: bool = False) -> np.ndarr
         raise ValueError(f"{name} has masked entries: drop or fill them first")
     common_unit({name: value})
     try:
-        array = np.asarray(value)
+        array = np.asarray(bare(value))
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
     if array.dtype == object:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dafmm import backends
 from dafmm._accuracy.request import MAX_ORDER, Request
-from dafmm._api.annotations import common_unit, has_masked_entries
+from dafmm._api.annotations import refuse_units
 
 MAX_LEVELS = 10
 MAX_THREADS = 4096
@@ -46,12 +46,7 @@ def as_request(
         raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
     if tol is None:
         raise TypeError("tol must be a number, not None")
-    for name, value in {"wavenumber": wavenumber, "screening": screening}.items():
-        if common_unit({name: value}) is not None or has_masked_entries(value):
-            raise ValueError(
-                f"{name} must be a plain number, per unit of the points' coordinates, not {value}: "
-                "dafmm does not convert units"
-            )
+    refuse_units({"wavenumber": wavenumber, "screening": screening})
     if wavenumber is not None and screening is not None:
         raise ValueError(
             "wavenumber and screening both set the kernel: for a damped wave, give "

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import deque
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from astropy import units
 from astropy.utils.masked import Masked
 
 import dafmm
+from dafmm.compat import exafmm, fmm3dpy
 from spec_tests.oracles import exact, relative_error
 from tests.ranks.simulated import simulate
 
@@ -46,6 +48,45 @@ def test_a_softening_in_other_units_is_refused():
     for same in [array.SimArray(np.ones(20), "kpc"), array.SimArray(np.ones(20)), 1 * KPC]:
         result = dafmm.solve(sources, 1.0, softening=same)
         assert relative_error(result.potential, exact(POINTS, 1.0, softening=1.0)[0]) < 1e-14
+
+
+@pytest.mark.parametrize("name", ["softening", "period"])
+def test_a_length_that_is_a_pynbody_unit(name):
+    """A snapshot's `properties["eps"]` and `properties["boxsize"]` are such."""
+    pynbody = pytest.importorskip("pynbody")
+    length, array = pynbody.units.Unit("49 kpc a"), pynbody.array.SimArray
+    for unit in ["pc", "kpc", "49 kpc a"]:
+        with pytest.raises(ValueError, match=f"but {name} in kpc a"):
+            dafmm.direct(array(POINTS, unit), 1.0, **{name: length})
+    expected = dafmm.direct(POINTS, 1.0, **{name: 49}).potential
+    for same in [length, pynbody.units.Unit("49 a kpc"), pynbody.units.Unit("49")]:
+        result = dafmm.direct(array(POINTS, "kpc a"), 1.0, **{name: same})
+        assert np.array_equal(result.potential, expected)
+
+
+def test_openmm_s_lists_of_vectors():
+    openmm = pytest.importorskip("openmm")
+    nm, cell = openmm.unit.nanometer, [openmm.Vec3(*row) for row in 3 * np.eye(3)]
+    positions = [openmm.Vec3(*point) for point in POINTS] * nm
+    expected = dafmm.direct(POINTS, 1.0, period=3).potential
+    for period in [cell * nm, [row * nm for row in cell]]:
+        assert np.array_equal(dafmm.direct(positions, 1.0, period=period).potential, expected)
+    with pytest.raises(ValueError, match="sources in nanometer but period in angstrom"):
+        dafmm.direct(positions, 1.0, period=cell * openmm.unit.angstrom)
+
+
+def test_the_drop_ins_compare_units_too():
+    given = {"sources": POINTS.T * KPC, "charges": np.ones(20), "pgt": 1}
+    same, other, module = PLACES.T * KPC, PLACES.T * PC, exafmm.laplace
+    bodies = module.init_sources(POINTS * KPC, np.ones(20)), module.init_targets(other.T)
+    for call, words in [
+        (lambda: fmm3dpy.lfmm3d(eps=1e-6, targets=other, **given), "but targets in pc"),
+        (lambda: fmm3dpy.l3ddir(targets=same, thresh=1 * PC, **given), "but thresh in pc"),
+        (lambda: fmm3dpy.h3ddir(targets=same, zk=1 / PC, **given), "zk must be a plain number"),
+        (lambda: module.setup(*bodies, module.LaplaceFmm(4, 100)), "but targets in pc"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            call()
 
 
 def test_rows_in_different_units_are_refused():
@@ -92,7 +133,7 @@ def test_true_is_no_period(call, flag):
         call(POINTS, 1.0, period=flag)
 
 
-@pytest.mark.parametrize("flag", [True, np.True_, np.arange(20) < 5])
+@pytest.mark.parametrize("flag", [True, np.True_, np.arange(20) < 5, np.full(20, True, object)])
 def test_true_is_no_softening(flag):
     with pytest.raises(TypeError, match="softening must be a length, not True"):
         dafmm.solve(POINTS, 1.0, softening=flag)
@@ -109,6 +150,7 @@ MASKERS = {
     "astropy with units": lambda values, mask: Masked(values * KPC, mask),
     "list of rows": lambda values, mask: list(np.ma.masked_array(values, mask)),
     "list of astropy's rows": lambda values, mask: list(Masked(values, mask)),
+    "deque of rows": lambda values, mask: deque(np.ma.masked_array(values, mask)),
     "nested lists": lambda values, mask: [tuple(row) for row in np.ma.masked_array(values, mask)],
 }
 

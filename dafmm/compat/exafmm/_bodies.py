@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dafmm._api.annotations import common_unit
 from dafmm._api.inputs import as_numbers, as_points
 
 
@@ -23,18 +24,25 @@ class Body:
     ibody: int = 0
     p: complex = 0.0
     F: np.ndarray = field(default_factory=vec3)
+    _unit: Any = field(default=None, repr=False)
 
 
 def init_sources(coords: Any, charges: Any) -> list[Body]:
     """Sources at (n, 3) coordinates, with (n,) charges."""
-    points = as_points(coords, "coords").T
-    values = as_charges(charges, len(points)).tolist()
-    return list(map(Body, points, values, range(len(points))))
+    bodies = init_targets(coords)
+    for body, charge in zip(bodies, as_charges(charges, len(bodies)).tolist(), strict=True):
+        body.q = charge
+    return bodies
 
 
 def init_targets(coords: Any) -> list[Body]:
     """Targets at (n, 3) coordinates."""
-    return [Body(point, 0.0, index) for index, point in enumerate(as_points(coords, "coords").T)]
+    points, unit = as_points(coords, "coords").T, common_unit({"coords": coords})
+    return [Body(point, ibody=index, _unit=unit) for index, point in enumerate(points)]
+
+
+def check_units(**lists: Sequence[Body]) -> None:
+    common_unit({}, {name: bodies[0]._unit for name, bodies in lists.items() if bodies})
 
 
 def as_charges(charges: Any, count: int) -> np.ndarray:

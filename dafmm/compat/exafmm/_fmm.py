@@ -8,7 +8,7 @@ import numpy as np
 import dafmm
 from dafmm._accuracy.check import LEAST_PROMISED
 from dafmm._api.self_calibrating import SelfCalibratingPlan
-from dafmm.compat.exafmm._bodies import Body, as_charges, in_order, places
+from dafmm.compat.exafmm._bodies import Body, as_charges, check_units, in_order, places
 from dafmm.compat.exafmm._tree import Node, Tree
 
 # For an Fmm made with no arguments, which exafmm-t allows.
@@ -50,6 +50,7 @@ def setup(sources: Sequence[Body], targets: Sequence[Body], fmm: Fmm) -> Tree:
     if not isinstance(fmm, Fmm):
         raise TypeError(f"fmm must be a LaplaceFmm, HelmholtzFmm or the like, not {fmm!r:.60}")
     sources, targets = in_order(sources, "sources"), in_order(targets, "targets")
+    check_units(sources=sources, targets=targets)
     charges = as_charges([body.q for body in sources], len(sources))
     root = Node(places(sources, "sources"), places(targets, "targets"), charges)
     # At the sources themselves, each pair is computed once for both its ends.

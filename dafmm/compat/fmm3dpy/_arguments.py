@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dafmm._api.annotations import common_unit, refuse_units
 from dafmm._api.inputs import as_numbers
 from dafmm.compat.fmm3dpy._threshold import Field, ThresholdSum
 
@@ -28,6 +29,7 @@ class Job:
         precision = as_scalar(eps, "eps")
         if precision < 0:
             raise ValueError(f"eps must not be negative, but it is {eps}")
+        common_unit({"sources": sources, "targets": targets})
         sources, targets = _as_points(sources, "sources"), _as_points(targets, "targets")
         points = np.concatenate([sources, targets])
         threshold = RELATIVE_THRESHOLD * np.ptp(points, axis=0).max() if len(points) else 0.0
@@ -35,6 +37,7 @@ class Job:
 
     @classmethod
     def direct(cls, sources: Any, targets: Any, nd: Any, thresh: Any) -> "Job":
+        common_unit({"sources": sources, "targets": targets, "thresh": thresh})
         threshold = min(abs(as_scalar(thresh, "thresh")), 1e100)  # it gets squared
         sources, targets = _as_points(sources, "sources"), _as_points(targets, "targets")
         return cls(sources, targets, _as_count(nd), None, threshold)
@@ -81,6 +84,7 @@ def as_scalar(value: Any, name: str, complex_allowed: bool = False) -> Any:
 
 
 def as_wavenumber(zk: Any) -> complex:
+    refuse_units({"zk": zk})
     wavenumber = as_scalar(zk, "zk", complex_allowed=True)
     if wavenumber.imag < 0:
         raise ValueError(f"zk must have no negative imaginary part, which makes waves grow: {zk}")
