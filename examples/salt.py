@@ -20,7 +20,7 @@ from dafmm.ase import Coulomb
 def main(cells=5, steps=100):
     atoms = bulk("NaCl", "rocksalt", a=5.64).repeat(cells)
     atoms.set_initial_charges(np.where(atoms.symbols == "Na", 1.0, -1.0))
-    repulsion = LennardJones(sigma=2.9, epsilon=0.012, rc=5.0, smooth=True)
+    repulsion = LennardJones(sigma=2.9, epsilon=0.04, rc=5.0, smooth=True)
     atoms.calc = SumCalculator([Coulomb(tol=1e-5), repulsion])
     thermal = np.sqrt(atoms.get_masses()[:, None] * units.kB * 1500)
     atoms.set_momenta(thermal * np.random.default_rng(0).normal(size=(len(atoms), 3)))

@@ -14,12 +14,13 @@ from importlib.util import find_spec
 from itertools import cycle
 
 import numpy as np
-from measuring import median_times, print_table, water
+from measuring import median_times, print_table, seconds, water
 
 import dafmm
 
-CUTOFFS = (0.5, 0.6, 0.7, 0.8, 0.9)
-TOLERANCES = [10 ** (-fifths / 5) for fifths in range(8, 31)]
+CUTOFFS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
+PME_TOLERANCES = (5e-4, 1e-4, 1e-5)
+TOLERANCES = [10 ** (-fifths / 5) for fifths in range(5, 31)]
 COULOMB = 138.93545764438198  # in kJ nm / mol
 
 Forces = Callable[[np.ndarray], np.ndarray]
@@ -80,18 +81,29 @@ class Water:
             yield cutoff, partial(forces, context)
 
 
+def fastest(problem: Water, tolerance: float) -> tuple[float, Forces]:
+    """Cutoffs are tried until the mesh has grown too dear."""
+    least = np.inf
+    for cutoff, peer in problem.pme(tolerance):
+        time = min(seconds(step) for step in 3 * [problem.steps(peer)])
+        if time < least:
+            least, best = time, (cutoff, peer)
+        elif time > 1.2 * least:
+            break
+    return best
+
+
 def race(problem: Water, tolerance: float) -> list:
-    peers = dict(problem.pme(tolerance))
-    times = median_times({cutoff: problem.steps(peer) for cutoff, peer in peers.items()}, 3)
-    cutoff = min(times, key=times.__getitem__)
-    theirs = problem.error(peers[cutoff])
-    jobs, errors = {"OpenMM": problem.steps(peers[cutoff])}, {}
+    cutoff, peer = fastest(problem, tolerance)
+    theirs = problem.error(peer)
+    jobs, errors = {"OpenMM": problem.steps(peer)}, {}
     for name, method in {"solve": problem.solve, "plan": problem.plan}.items():
-        forces = next(f for f in map(method, TOLERANCES) if problem.error(f) <= theirs)
+        tries = (method(tol) for tol in TOLERANCES if tol < 20 * theirs)
+        forces = next(one for one in tries if problem.error(one) <= theirs)
         jobs[name], errors[name] = problem.steps(forces), problem.error(forces)
     peer_time, *ours = median_times(jobs).values()
     return [f"{tolerance:g}, {cutoff} nm", f"{peer_time:.3g} ({theirs:.1e})"] + [
-        f"{time:.3g} ({error:.1e}): **{peer_time / time:.1f}**"
+        f"{time:.3g} ({error:.1e}): **{peer_time / time:.2f}**"
         for time, error in zip(ours, errors.values(), strict=True)
     ]
 
@@ -103,7 +115,7 @@ def main(edge: int = 32) -> None:
     os.environ["OPENMM_CPU_THREADS"] = "1"  # Its reciprocal part heeds only this.
     problem = Water(edge)
     header = ["OpenMM's tolerance, cutoff", "its seconds (error)", "`solve`", "a calibrated plan"]
-    print_table(header, (race(problem, tolerance) for tolerance in (5e-4, 1e-4)))
+    print_table(header, (race(problem, tolerance) for tolerance in PME_TOLERANCES))
 
 
 if __name__ == "__main__":
