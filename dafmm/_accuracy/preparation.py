@@ -156,9 +156,8 @@ def _connect(
     dipoles: bool,
     candidates: Sequence[Pairs] = (),
 ) -> Geometry:
-    rule = wave_rule(
-        network, trees.sources, survey, make_rule(request, blueprint, dipoles), request.k
-    )
+    rule = make_rule(request, blueprint, dipoles)
+    rule = wave_rule(network, trees.sources, survey, rule, request.k, blueprint.tolerance)
     backend = for_rule(request.backend, rule)
     return trimmed(network, connect(backend, network, trees, survey, rule, candidates))
 

@@ -1,6 +1,6 @@
 """How far a damped kernel must be followed: to the sources that give the targets their field."""
 
-from math import ceil, inf, log
+from math import floor, inf, log
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from dafmm._ranks.network import Network
 from dafmm._ranks.survey import Survey
 from dafmm.backends._reference.tree import length
 
-# Sources this many screening lengths beyond the nearest are still treated as if they were those.
-RESERVE = 2
+# Sources are followed this many screening lengths farther than `tol` alone would need.
+RESERVE = 5
 # Beyond this many, a term is zero in doubles.
 UNDERFLOW = 750
 SAMPLE = 32
@@ -20,15 +20,15 @@ def depth_of_field(
     network: Network, sources: Tree, survey: Survey, damping: float, diameter: float
 ) -> float:
     """Within how many screening lengths all sources count in full. The same on every rank."""
-    if damping * diameter <= RESERVE + 1:
+    if damping * diameter <= 1:
         return inf
     nearest = _nearest(network, sources, survey, damping, diameter)
-    return min(ceil(damping * nearest) + RESERVE, UNDERFLOW)
+    return min(floor(damping * nearest) + 1, UNDERFLOW)
 
 
 def cutoff_for(depth: float, goal: float) -> float:
     """In screening lengths. A goal counts on few points being at a box's rim, and this cannot."""
-    return depth + 3 - 1.17 * log(goal)
+    return depth + RESERVE - 1.17 * log(goal)
 
 
 def _nearest(

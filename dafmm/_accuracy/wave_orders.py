@@ -7,10 +7,11 @@ from mmap import PAGESIZE
 
 import numpy as np
 
+from dafmm._accuracy.blueprint import ROUNDING
 from dafmm._accuracy.memory import expansion_bytes
 from dafmm._accuracy.orders import DIRECT_SUM
 from dafmm._accuracy.request import MAX_ORDER
-from dafmm._accuracy.screening import cutoff_for, depth_of_field
+from dafmm._accuracy.screening import UNDERFLOW, cutoff_for, depth_of_field
 from dafmm._base.structures import Rule, Tree
 from dafmm._fmm.geometry import Geometry
 from dafmm._fmm.upward import SPARSE_FROM
@@ -30,7 +31,9 @@ LARGEST, MOST_DAMPED = 90.0, 25.0
 WIDER = 1.2
 
 
-def wave_rule(network: Network, sources: Tree, survey: Survey, rule: Rule, k: complex) -> Rule:
+def wave_rule(
+    network: Network, sources: Tree, survey: Survey, rule: Rule, k: complex, tolerance: float
+) -> Rule:
     """The same on every rank. It depends on where the points are."""
     if not k:
         return rule
@@ -44,6 +47,9 @@ def wave_rule(network: Network, sources: Tree, survey: Survey, rule: Rule, k: co
     cutoff = cutoff_for(depth, goal) / k.imag if k.imag else inf
     across = (upper + minus_lower).max(axis=1).min()
     _check_size(network, k, min(across, 2 * cutoff))
+    if tolerance <= ROUNDING and depth < inf:
+        # No try follows this one, and the field may come from far beyond the nearest sources.
+        depth, cutoff = UNDERFLOW, UNDERFLOW / k.imag
 
     limit = min(LARGEST / abs(k), MOST_DAMPED / k.imag if k.imag else inf)
     rows = ceil(ROWS_PER_ROOT * sqrt(abs(k) * min(widest, limit))) + 1

@@ -13,6 +13,12 @@ from spec_tests.oracles import exact, relative_error
 OUTPUTS = ("potential", "gradient", "hessian")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def spare_the_reference(backend, pytestconfig):
+    if backend == "numpy" and pytestconfig.getoption("hypothesis_profile") != "long":
+        pytest.skip("whole solves by the reference are slow, and run in the long profile")
+
+
 @settings(phases=[Phase.explicit, Phase.generate])
 @given(
     recipe=strategies.recipes(90),

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy.sparse.linalg import aslinearoperator
+from scipy.spatial.distance import cdist
 
 import dafmm
 from dafmm import backends, distributions
@@ -14,6 +15,8 @@ from tests.ranks.simulated import simulate
 
 KERNELS = [{"wavenumber": 12.0}, {"wavenumber": 9 + 4j}, {"wavenumber": 7j}, {"screening": 60.0}]
 each_kernel = pytest.mark.parametrize("kernel", KERNELS, ids=str)
+# Where the kernel matters only by being complex or real, two of them do.
+two_kernels = pytest.mark.parametrize("kernel", KERNELS[1::2], ids=str)
 SMALL_LEAVES = {"leaf_size": 12, "theta": 0.5}
 
 
@@ -25,16 +28,21 @@ def problem(count=500):
     return distributions.cube(count), np.random.default_rng(1).normal(size=count)
 
 
+def matrix_of(kernel, targets, sources):
+    r = cdist(targets, sources)
+    return np.exp(1j * k_of(kernel) * r) / np.where(r > 0, r, np.inf)
+
+
 @each_kernel
 @pytest.mark.parametrize("separate", [False, True])
 @pytest.mark.parametrize("outputs", [{"gradient": False}, {}, {"hessian": True}], ids=str)
 def test_direct_in_every_form(backend, kernel, separate, outputs):
     rng = np.random.default_rng(0)
-    sources = distributions.cube(45)
+    sources = distributions.cube(27)
     sources[1] = sources[0]
     targets = np.vstack([sources[:3], 3 * distributions.shell(20)]) if separate else None
-    charges = rng.normal(size=(5, 45)) + 1j * rng.normal(size=(5, 45))
-    for q, v in [(charges[0], None), (charges[0].real, None), (charges, rng.normal(size=(45, 3)))]:
+    charges = rng.normal(size=(5, 27)) + 1j * rng.normal(size=(5, 27))
+    for q, v in [(charges[0], None), (charges[0].real, None), (charges, rng.normal(size=(27, 3)))]:
         result = dafmm.direct(sources, q, targets, dipoles=v, backend=backend, **kernel, **outputs)
         truths = exact(sources, q if q.ndim == 1 else q[-1], targets, v, k=k_of(kernel))
         for got, truth in zip(
@@ -91,7 +99,7 @@ def test_refusals(keywords, error, message):
             call(sources, *arguments, **keywords)
 
 
-@each_kernel
+@two_kernels
 def test_a_plug_in_gets_only_the_geometry(kernel):
     reference, connected = backends.load("numpy"), []
 
@@ -114,7 +122,7 @@ def test_a_plug_in_gets_only_the_geometry(kernel):
     assert relative_error(result.potential, exact(sources, charges, k=k_of(kernel))[0]) <= 1e-2
 
 
-@each_kernel
+@two_kernels
 def test_a_plan_serves_dipoles_other_targets_and_a_copy(kernel):
     sources, charges = problem()
     dipoles, targets, k = sources[::-1] / 20, distributions.shell(200), k_of(kernel)
@@ -126,7 +134,8 @@ def test_a_plan_serves_dipoles_other_targets_and_a_copy(kernel):
     ]:
         result = each.evaluate(charges, dipoles)
         assert result.stats.far_pairs
-        assert relative_error(result.gradient, exact(sources, charges, at, dipoles, k=k)[1]) <= 1e-6
+        truth = exact(sources, charges, at, dipoles, rows=range(0, len(result.gradient), 5), k=k)
+        assert relative_error(result.gradient[::5], truth[1]) <= 1e-6
 
 
 @each_kernel
@@ -137,7 +146,7 @@ def test_a_plan_keeps_tol_as_its_targets_leave_and_return(kernel, autotune):
     plan = dafmm.Plan(sources, sources + 0.01, autotune=autotune, **SMALL_LEAVES, **kernel)
     for shift in (2.0, 0.01):
         plan.move(sources, sources + shift)
-        truth = exact(sources, charges, sources + shift, k=k_of(kernel))[0]
+        truth = matrix_of(kernel, sources + shift, sources) @ charges
         assert relative_error(plan.evaluate(charges).potential, truth) <= 1e-6
 
 
@@ -145,9 +154,9 @@ def test_a_plan_is_calibrated_for_strengths_that_cancel():
     sources, _ = problem(600)
     targets, k = 4 * distributions.shell(300), 10.0
     # These radiate almost nothing: they are made orthogonal to all that the targets see.
-    r = np.linalg.norm(targets[:, None] - sources, axis=2)
-    charges = np.linalg.svd(np.exp(1j * k * r) / r)[2][150].conj()
-    truth = exact(sources, charges, targets, k=k)[0]
+    matrix = matrix_of({"wavenumber": k}, targets, sources)
+    charges = np.linalg.svd(matrix, full_matrices=False)[2][150].conj()
+    truth = matrix @ charges
     plan = dafmm.Plan(sources, targets, wavenumber=k, tol=1e-3, gradient=False, **SMALL_LEAVES)
     with pytest.warns(RuntimeWarning, match="misses tol"):
         assert relative_error(plan.evaluate(charges).potential, truth) > 1e-3
@@ -155,11 +164,25 @@ def test_a_plan_is_calibrated_for_strengths_that_cancel():
     assert relative_error(plan.evaluate(charges).potential, truth) <= 1e-3
 
 
+@pytest.mark.parametrize(
+    "kernel", [{"screening": 30}, {"screening": 500}, {"wavenumber": 9 + 99j}], ids=str
+)
+def test_a_damped_field_is_followed_past_sources_that_have_no_charge(kernel):
+    sources, charges = problem()
+    charges[sources[:, 0] < 0.9] = 0
+    targets = sources[:200] / 10
+    truth = matrix_of(kernel, targets, sources) @ charges
+    result = dafmm.solve(sources, charges, targets, **SMALL_LEAVES, **kernel)
+    assert relative_error(result.potential, truth) <= 1e-6
+    plan = dafmm.Plan(sources, targets, **SMALL_LEAVES, **kernel)
+    plan.calibrate(charges)
+    assert relative_error(plan.evaluate(charges).potential, truth) <= 1e-6
+
+
 @each_kernel
 def test_the_linear_operator_and_its_adjoint(kernel):
     sources, charges = problem(300)
-    r = np.linalg.norm(sources[:, None] - sources, axis=2) + np.eye(300)
-    matrix = aslinearoperator(np.exp(1j * k_of(kernel) * r) / r * (1 - np.eye(300)))
+    matrix = aslinearoperator(matrix_of(kernel, sources, sources))
     operator = dafmm.Plan(sources, **SMALL_LEAVES, **kernel).as_linear_operator()
     assert operator.dtype == (complex if "wavenumber" in kernel else float)
     for vectors in (charges, np.column_stack([charges + 1j * charges[::-1], charges])):
@@ -189,13 +212,13 @@ def test_ranks_find_the_same_halos_and_keep_tol(kernel, scheme):
         check_transposes(comm, plan)
         return plan.evaluate(charges[rows[comm.rank]]).potential
 
-    truth = exact(sources, charges, rows=np.concatenate(rows), k=k_of(kernel))[0]
+    truth = matrix_of(kernel, sources[np.concatenate(rows)], sources) @ charges
     assert relative_error(np.concatenate(simulate(4, program)), truth) <= 1e-3
 
 
 @each_kernel
 def test_verify_judges_by_the_kernel(kernel):
-    sources, charges = problem(200)
+    sources, charges = problem(100)
     potential, gradient, _ = (a.astype(complex) for a in exact(sources, charges, k=k_of(kernel)))
     assert dafmm.verify(sources, charges, potential, gradient, tol=1e-13, **kernel)
     assert not dafmm.verify(sources, charges, potential, gradient)

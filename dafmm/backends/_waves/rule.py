@@ -14,6 +14,9 @@ ROWS_PER_ROOT = 16
 # Column j is for ratios R / (d - r) up to (j + 1) / COLUMNS.
 COLUMNS = 128
 
+# Boxes of higher orders than this are few.
+FEW_FROM = 24
+
 
 @dataclass(frozen=True)
 class WaveRule(Rule):
@@ -46,7 +49,10 @@ class WaveRule(Rule):
         orders = self.tree_orders(tree, highest)
         of_parent = np.concatenate([[NO_ORDER], orders[: len(tree) // 2].repeat(2)])
         unused = (of_parent == NO_ORDER) | (tree.count == 0)
-        return np.where(unused, NO_ORDER, np.maximum(orders, of_parent))
+        orders = np.maximum(orders, of_parent)
+        # Large boxes are few, and fill a batch of translations only if they share an order.
+        orders = np.where(orders > FEW_FROM, np.minimum(-(-orders // 4) * 4, highest), orders)
+        return np.where(unused, NO_ORDER, orders)
 
     def tree_orders(self, tree: Tree, highest: int) -> np.ndarray:
         """The order of each box's own expansion."""

@@ -1,12 +1,12 @@
 """The kernel g = exp(ikr) / r and its radial derivatives, between a target and a block of sources.
 
 With D = 1/r d/dr, the rows are g, D g, D^2 g and r^2 D^3 g. Their imaginary parts follow them.
-Library functions do not vectorise, so the exponential, sine and cosine are polynomials here.
 """
 
 import numpy as np
 
 from ..block import BLOCK, TINY
+from .polynomials import cos_pi, decay, sin_pi
 
 # These count from the start of the kernel's rows.
 FIRST = BLOCK
@@ -19,21 +19,6 @@ STEPS = 9 * BLOCK
 NEXT_DISTANCE = 10 * BLOCK
 NEXT_INVERSE = 11 * BLOCK
 KERNEL_ROWS = 12
-
-
-def even(t: float) -> float:
-    """cosh(sqrt(t)), to rounding for |t| <= 1."""
-    high: float = 1 / 3628800 + t * (
-        1 / 479001600 + t * (1 / 87178291200 + t * (1 / 20922789888e3))
-    )
-    return 1 + t * (1 / 2 + t * (1 / 24 + t * (1 / 720 + t * (1 / 40320 + t * high))))
-
-
-def odd(t: float) -> float:
-    """sinh(sqrt(t)) / sqrt(t), likewise."""
-    high: float = 1 / 6227020800 + t * (1 / 1307674368e3 + t * (1 / 355687428096e3))
-    middle: float = 1 / 5040 + t * (1 / 362880 + t * (1 / 39916800 + t * high))
-    return 1 + t * (1 / 6 + t * (1 / 120 + t * middle))
 
 
 def look_ahead(target: tuple, block: np.ndarray, j: int, rows: int) -> None:
@@ -52,7 +37,7 @@ def tabulate(
     """g and D g of the target that was last looked ahead to. decays[i] is exp(-2i), or last 0."""
     k_re, k_im = k.real, k.imag
     oscillates, fades = k_re != 0, k_im != 0
-    turns_per_length: float = k_re / (2 * np.pi)
+    half_turns_per_length: float = k_re / np.pi
     all_steps: float = 0.0
     for j in range(size):
         r: float = block[rows + NEXT_DISTANCE + j]
@@ -62,20 +47,17 @@ def tabulate(
         if fades:
             # The polynomial takes what is left of the exponent after whole steps of 2.
             steps: float = np.floor(0.5 * k_im * r)
-            rest: float = 1 - 2 * (0.5 * k_im * r - steps)
-            g *= (1 / np.e) * (even(rest * rest) + rest * odd(rest * rest))
+            g *= decay(0.5 * k_im * r - steps - 0.5)
             block[rows + STEPS + j] = steps
             all_steps += steps
         block[rows + INVERSE + j] = over
         if oscillates:
-            # A quarter of the phase, within an eighth of a turn, is doubled twice.
-            turns: float = r * turns_per_length
-            angle: float = (np.pi / 2) * (turns - np.rint(turns))
-            sine: float = angle * odd(-angle * angle)
-            half_sine: float = 2 * sine * even(-angle * angle)
-            half_cosine: float = 1 - 2 * sine * sine
-            g_re: float = g * (1 - 2 * half_sine * half_sine)
-            g_im: float = g * 2 * half_sine * half_cosine
+            # Each whole half turn of the phase changes the sign, and the polynomials take the rest.
+            half_turns: float = r * half_turns_per_length
+            whole: float = np.rint(half_turns)
+            g *= 1 - 4 * abs(0.5 * whole - np.rint(0.5 * whole))
+            g_re: float = g * cos_pi(half_turns - whole)
+            g_im: float = g * sin_pi(half_turns - whole)
             block[rows + j] = g_re
             block[rows + IMAGINARY + j] = g_im
             block[rows + FIRST + j] = -over * ((over + k_im) * g_re + k_re * g_im)
