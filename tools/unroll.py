@@ -52,7 +52,9 @@ def family(name: str, arguments: str, bodies: list[list[str]], lanes: int) -> st
 def square(side: int, lanes: int) -> list[str]:
     lines = [f"x{j}: Real = work[of + lane + {j * lanes}]" for j in range(side)]
     for i in range(side):
-        products = " + ".join(f"weights[first + {i * WIDTH + j}] * x{j}" for j in range(side))
+        # The high degrees are the small terms, so they round least if they come first.
+        terms = (f"weights[first + {i * WIDTH + j}] * x{j}" for j in reversed(range(side)))
+        products = " + ".join(terms)
         lines.append(
             f"work[to + lane + {i * lanes}] = work[base + lane + {i * lanes}] + {products}"
         )
@@ -92,9 +94,16 @@ def running_sums(lanes: int) -> str:
     lines = ["def running_sums(work, at, size, boxes, first, to):"]
     for k in range(1, lanes):
         lines.append(f"    same{k}: Real = boxes[first + {k}] == boxes[first + {k - 1}]")
-    lines += ["    # omp simd", "    for i in range(size):"]
+    # Squares of rows are transposed first, by stores: loads with a stride compile badly.
+    lines += [f"    for i in range(0, size, {lanes}):", f"        rows: int = at + {lanes} * i"]
+    lines += ["        # omp simd", f"        for lane in range({lanes}):"]
+    for k in range(lanes):
+        place = f"to + {lanes} * (size + i + lane) + {k}"
+        lines.append(f"            work[{place}] = work[rows + {k * lanes} + lane]")
+    lines += [f"    for i in range(0, size, {lanes}):", f"        rows = to + {lanes} * (size + i)"]
+    lines += ["        # omp simd", f"        for j in range({lanes}):"]
     for k in range(lanes):
         earlier = f" + same{k} * sum{k - 1}" if k else ""
-        lines.append(f"        sum{k}: Real = work[at + {lanes} * i + {k}]{earlier}")
-    lines += [f"        work[to + {k} * size + i] = sum{k}" for k in range(lanes)]
+        lines.append(f"            sum{k}: Real = work[rows + {k * lanes} + j]{earlier}")
+    lines += [f"            work[to + {k} * size + i + j] = sum{k}" for k in range(lanes)]
     return "\n".join([*lines, ""])

@@ -136,8 +136,8 @@ def _depth(request: Request, count: int, best_leaf_size: float) -> int:
 
 def m2l_weight(request: Request, sets: int, dipoles: bool) -> float:
     """What an M2L costs beside a point pair, over what it does for one set of plain charges."""
-    if sets == 1 and not dipoles and not request.hessian:
-        return 1.0
+    if sets == 1 and not request.hessian and not (dipoles and request.k):
+        return 0.55 if dipoles else 1.0  # These have loops of their own.
     # P2P tabulates the kernel's derivatives once, and weighs them for each set.
     tables = 1.1 + 2.0 * (request.hessian + dipoles)
     return sets / (tables + 0.11 * sets * (4 if dipoles else 1) * request.components)

@@ -18,6 +18,8 @@ from functools import cached_property
 
 import numpy as np
 
+from dafmm._base.tasks import portions
+
 # The axes along which each row of a field is differentiated.
 DERIVATIVES = ((), (0,), (1,), (2,), (0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 
@@ -27,6 +29,8 @@ HIDDEN = -2  # another rank has yet to reveal them
 
 # A box of radius zero still needs a unit of length for its expansions.
 SMALLEST_SCALE = 1e-50
+
+PAIRS_IN_CACHE = 30_000
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,16 @@ class Pairs:
     def targets(self) -> np.ndarray:
         """The target box of each pair. With `sources`, this is the paper's `ibox` and `jbox`."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    def totals(self, of_sources: np.ndarray) -> np.ndarray:
+        """For each target box, the sum of its partners' values."""
+        totals = np.zeros(len(self.offsets) - 1, of_sources.dtype)
+        columns = np.flatnonzero(self.offsets[1:] > self.offsets[:-1])
+        before = np.append(self.offsets[columns], len(self))
+        for a, b in portions(before, PAIRS_IN_CACHE):
+            values = of_sources.take(self.sources[before[a] : before[b]])
+            totals[columns[a:b]] = np.add.reduceat(values, before[a:b] - before[a])
+        return totals
 
     @classmethod
     def compress(

@@ -21,42 +21,48 @@ def add_gross_field(
 ) -> None:
     """Add the pairs' share to gross (target boxes, K, COLUMNS), given the sources' sizes."""
     boxes = np.flatnonzero(pairs.offsets[1:] > pairs.offsets[:-1])
-    rows = np.empty((len(boxes), COLUMNS))
+    rows = np.empty((COLUMNS, len(boxes)))
+    # With the axis first, NumPy's loops run over the boxes.
+    centre, lower, upper = (
+        np.ascontiguousarray(corner.take(boxes, axis=0).T)[:, None]
+        for corner in (targets.centre, targets.lower, targets.upper)
+    )
     for k, degree in np.argwhere(sizes.any(axis=0)):  # degree 0 for charges, 1 for dipoles
         samples, weights, size = _sample(pairs, boxes, sizes[:, k, degree].copy())
-        sampled, terms = pairs.sources[samples], pairs.orders[samples] + 1.0
-        places, radius = sources.centre.take(sampled, axis=0), sources.scale[sampled]
-        offsets = places - targets.centre.take(boxes, axis=0)
+        sampled, terms = pairs.sources[samples].astype(int), pairs.orders[samples] + 1.0
+        places, radius = sources.centre.T.take(sampled, axis=1), sources.scale[sampled]
+        offsets = places - centre
         distance = np.maximum(_lengths(offsets), radius)
-        gaps = places - np.clip(places, targets.lower[boxes], targets.upper[boxes])
-        gap = np.maximum(_lengths(gaps), radius)
+        places -= np.minimum(np.maximum(places, lower), upper)
+        gap = np.maximum(_lengths(places), radius)
 
         potentials = size * weights / distance ** (1 + degree)
         gradients = potentials / distance
         local = np.minimum(targets.radius[boxes] / distance, 1) ** terms * gradients
         multipole = (radius / gap) ** terms * (distance / gap) ** 2 * gradients
-        rows[:, POTENTIAL], rows[:, GRADIENT] = potentials.sum(axis=0), gradients.sum(axis=0)
-        rows[:, LOCAL_TAIL] = local.sum(axis=0) * (kind != Kind.M2P)
+        rows[POTENTIAL], rows[GRADIENT] = potentials.sum(axis=0), gradients.sum(axis=0)
+        rows[LOCAL_TAIL] = local.sum(axis=0) * (kind != Kind.M2P)
         multipole *= kind != Kind.P2L
-        rows[:, MULTIPOLE_TAIL] = multipole.sum(axis=0)
-        rows[:, ORIGIN] = np.einsum("sb,sbi->bi", multipole, offsets)
-        gross[boxes, k] += rows
+        rows[MULTIPOLE_TAIL] = multipole.sum(axis=0)
+        rows[ORIGIN] = np.einsum("sb,isb->ib", multipole, offsets)
+        gross[boxes, k] += rows.T
 
 
 def _sample(pairs: Pairs, boxes: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
     """A few of each box's pairs, the shares that they stand for, and all its partners' size."""
     first, counts = pairs.offsets[boxes], np.diff(pairs.offsets)[boxes]
-    of_pairs = sizes.take(pairs.sources)
-    totals = np.add.reduceat(of_pairs, first)
+    totals = pairs.totals(sizes)[boxes]
     samples = first + (counts * SAMPLES).astype(int)
-    if len(odd := np.flatnonzero(totals > SURPRISE * counts * of_pairs[samples].mean(axis=0))):
+    usual = sizes.take(pairs.sources[samples]).mean(axis=0)
+    if len(odd := np.flatnonzero(totals > SURPRISE * counts * usual)):
         theirs, owner = ranges(first[odd], counts[odd])
-        heaviest = np.maximum.reduceat(of_pairs[theirs], np.cumsum(counts[odd]) - counts[odd])
-        found = of_pairs[theirs] == heaviest[owner]
+        of_pairs = sizes.take(pairs.sources[theirs])
+        heaviest = np.maximum.reduceat(of_pairs, np.cumsum(counts[odd]) - counts[odd])
+        found = of_pairs == heaviest[owner]
         samples[0, odd[owner[found]]] = theirs[found]
-    weights = of_pairs[samples]
+    weights = sizes.take(pairs.sources[samples])
     return samples, weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny), totals
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("sbi,sbi->sb", vectors, vectors))
+    return np.sqrt(np.einsum("isb,isb->sb", vectors, vectors))

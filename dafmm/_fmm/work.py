@@ -33,7 +33,7 @@ def far_cost(targets: Boxes, sources: Boxes, lists: Connectivity) -> float:
 
 
 def point_pairs(targets: Boxes, sources: Boxes, pairs: Pairs) -> int:
-    return int(targets.count @ _by_target(pairs, sources.count.take(pairs.sources)))
+    return int(targets.count @ pairs.totals(sources.count))
 
 
 def passes_cost(trees: tuple[Tree, Tree], order: int) -> float:
@@ -47,7 +47,7 @@ def box_costs(targets: Boxes, sources: Boxes, lists: Connectivity) -> np.ndarray
     """What each target box's pairs cost, to find and to sum."""
     costs = np.zeros(len(targets))
     if pairs := lists.p2p:
-        direct = targets.count * _by_target(pairs, sources.count.take(pairs.sources))
+        direct = targets.count * pairs.totals(sources.count)
         costs += direct * (1 if targets is sources else ONE_WAY)
         costs += (LEAF_PAIR_COST + CONNECT_COST) * np.diff(pairs.offsets)
     if pairs := lists.m2l:

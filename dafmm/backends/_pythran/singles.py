@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafmm._base.harmonics import order_of
-from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, Tree
+from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, Tree, ranges
 from dafmm._base.tasks import running_total
 from dafmm.backends._pythran.arrays import scratch
 
@@ -83,8 +83,11 @@ class SingleMultipoles:
         """The same pairs with the order -1 for those that need doubles; and those alone."""
         unfit, orders = np.empty(0, int), pairs.orders
         if self.unfit_targets.any() or self.unfit_sources.any():
-            by_target = np.repeat(self.unfit_targets, np.diff(pairs.offsets))
-            unfit = np.flatnonzero(by_target | self.unfit_sources.take(pairs.sources))
+            touched = self.unfit_targets | (pairs.totals(self.unfit_sources.astype(int)) > 0)
+            boxes = np.flatnonzero(touched)
+            unfit, owner = ranges(pairs.offsets[boxes], np.diff(pairs.offsets)[boxes])
+            by_target = self.unfit_targets[boxes][owner]
+            unfit = unfit[by_target | self.unfit_sources.take(pairs.sources[unfit])]
             orders = orders.copy()
             orders[unfit] = -1
         offsets = np.searchsorted(unfit, pairs.offsets)

@@ -14,6 +14,7 @@ from .harmonics import (
     VECTOR,
     add_lanes,
     combine,
+    combine_one,
     harmonics_end,
     middle_of,
     next_degree,
@@ -26,7 +27,7 @@ from .waves.at_points import RADIAL_SIZE, add_radial, tabulate_radial
 # pythran export work_size(complex, int, (int, int))
 def work_size(k: complex, order: int, shape: tuple) -> int:
     sets, rows_per_set = shape
-    rows = sets * rows_per_set + 3
+    rows = sets * rows_per_set
     per_row: int = 2 * CHUNK + VECTOR * (order + 3) * (order + 3)
     return harmonics_end(order + 2) + rows * per_row + (RADIAL_SIZE if abs(k) > 0 else 0)
 
@@ -119,7 +120,7 @@ def evaluate(
     recurrence, derivatives = tables
     sets, components = shape
     n_points = len(points) // 3
-    rows: int = (sets * components + 3) // 4 * 4
+    rows: int = sets * components
     waves: bool = abs(k) > 0
     for leaf in range(first, last):
         for pair in range(offsets[leaf], offsets[leaf + 1] if stop[leaf] > start[leaf] else 0):
@@ -145,12 +146,15 @@ def evaluate(
                 for n in range(order + 1):
                     if n:
                         next_degree(n, order, width, recurrence, work)
-                    for row in range(0, rows, 4):
-                        coefficients = potential + row * size + n * (n + 1)
-                        middle: int = middle_of(n, order)
-                        combine(work, middle, n, width, coefficients, size, of_degree + row * CHUNK)
+                    middle, degree = middle_of(n, order), potential + n * (n + 1)
+                    for row in range(0, rows & -4, 4):
+                        to: int = of_degree + row * CHUNK
+                        combine(work, middle, n, width, degree + row * size, size, to)
+                    for row in range(rows & -4, rows):
+                        to = of_degree + row * CHUNK
+                        combine_one(work, middle, n, width, degree + row * size, to)
                     if waves:
-                        add_radial(k, n, sets * components, work, of_degree, sums)
+                        add_radial(k, n, rows, work, of_degree, sums)
                         clear(work, of_degree, rows * CHUNK)
-                for row in range(sets * components):
+                for row in range(rows):
                     add(work, sums + row * CHUNK, count, field, row * n_points + at)

@@ -134,3 +134,15 @@ def combine(
                 work[at + CHUNK] = work[at + CHUNK] + c_1 * cosine + s_1 * sine
                 work[at + 2 * CHUNK] = work[at + 2 * CHUNK] + c_2 * cosine + s_2 * sine
                 work[at + 3 * CHUNK] = work[at + 3 * CHUNK] + c_3 * cosine + s_3 * sine
+
+
+def combine_one(work: np.ndarray, middle: int, n: int, width: int, series: int, sums: int) -> None:
+    """Add degree n of one series to its row of sums."""
+    for m in range(n + 1):
+        c, s = work[series + m], float(m > 0) * work[series - m]
+        up, down = middle + m * CHUNK, middle - m * CHUNK
+        for v in range(0, width, VECTOR):
+            # omp simd
+            for i in range(VECTOR):
+                at: int = v + i
+                work[sums + at] = work[sums + at] + c * work[up + at] + s * work[down + at]

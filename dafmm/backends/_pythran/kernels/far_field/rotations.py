@@ -109,7 +109,8 @@ def multiply(
     side: int = (size + tiles - 1) // tiles
     clear(work, of + size * LANES, (tiles * side - size) * LANES)
     for i in range(0, size, side):
-        for j in range(0, size, side):
+        for tile in range(tiles):
+            j: int = (tiles - 1 - tile) * side
             rows: int = to + i * LANES
-            base: int = rows if j else ZEROS
+            base: int = rows if tile else ZEROS
             square(side, work, rows, base, of + j * LANES, weights, first + i * WIDTH + j)

@@ -37,7 +37,7 @@ def work_size(k: complex, order: int) -> int:
 
 
 def real_size(order: int) -> int:
-    return spare_rows(order) + LANES * size_in_rows(order)
+    return spare_rows(order) + 2 * LANES * size_in_rows(order)
 
 
 def spare_rows(order: int) -> int:

@@ -12,7 +12,6 @@ import numpy as np
 
 from .block import BLOCK, STRENGTHS, TINY, real, whole_vectors
 
-LENGTH = 3 * BLOCK
 CHARGE = STRENGTHS * BLOCK
 DIPOLE = CHARGE + BLOCK
 # Two rows each, one for each target.
@@ -57,17 +56,15 @@ def two_places(points: np.ndarray, i: int, last: int) -> tuple:
 
 
 def mirrored(job: tuple, i: int, last: int, block: np.ndarray) -> tuple:
-    """A target's softening and strengths, as seen with the target and the source exchanged."""
-    (points, softening, _, _), _, strengths, (_, rows, _), mutual = job
+    """A target's strengths, as seen with the target and the source exchanged."""
+    (points, _, _, _), _, strengths, (_, rows, _), mutual = job
     n: int = len(points) // 3
-    length = charge = px = py = pz = real(block, 0)
-    if (i < last) & (len(softening) > 0):
-        length = real(block, softening[i])
+    charge = px = py = pz = real(block, 0)
     if (i < last) & mutual:
         charge = strengths[i]
         if rows > 1:
             px, py, pz = -strengths[n + i], -strengths[2 * n + i], -strengths[3 * n + i]
-    return length, (charge, (px, py, pz))
+    return charge, (px, py, pz)
 
 
 def separation(target: tuple, source: tuple) -> tuple:
@@ -107,26 +104,34 @@ def two_targets(
 ) -> tuple:
     """The sums of targets a and b. The compiler makes a loop for each value of the flags."""
     (at_a, at_b), ahead = places
-    (length_a, own_a), (length_b, own_b) = own
+    own_a, own_b = own
     ua = xa = ya = za = ub = xb = yb = zb = real(block, 0)
     for j in range(whole_vectors(block, size)):
-        source, length = place(block, BLOCK, j), block[LENGTH + j]
+        source = place(block, BLOCK, j)
         theirs = (block[CHARGE + j], place(block, BLOCK, DIPOLE + j))
-        a = (block[INVERSES + j], separation(at_a, source), max(length_a, length))
-        b = (block[INVERSES + BLOCK + j], separation(at_b, source), max(length_b, length))
+        # One target is done with before the next begins, or their terms outgrow the registers.
+        pair = (block[INVERSES + j], separation(at_a, source))
+        _, (u, x, y, z) = term(pair, theirs)
+        ua, xa, ya, za = ua + u, xa + x, ya + y, za + z
+        if mutual:
+            react(term(pair, own_a), block, j)
+        pair = (block[INVERSES + BLOCK + j], separation(at_b, source))
+        _, (u, x, y, z) = term(pair, theirs)
+        ub, xb, yb, zb = ub + u, xb + x, yb + y, zb + z
+        if mutual:
+            react(term(pair, own_b), block, j)
         invert(block, j)
         if more:
             find_distances(ahead, source, block, j)
-
-        (rows, components), (u, x, y, z) = term(a, theirs)
-        ua, xa, ya, za = ua + u, xa + x, ya + y, za + z
-        _, (u, x, y, z) = term(b, theirs)
-        ub, xb, yb, zb = ub + u, xb + x, yb + y, zb + z
-        if mutual:
-            _, of_a = term(a, own_a)
-            _, of_b = term(b, own_b)
-            for c in range(components):
-                # In the mirror the gradient points the other way.
-                reaction = of_a[c] + of_b[c]
-                block[CHARGE + (rows + c) * BLOCK + j] += -reaction if c else reaction
     return (ua, xa, ya, za), (ub, xb, yb, zb)
+
+
+def react(found: tuple, block: np.ndarray, j: int) -> None:
+    """Give source j its share. In the mirror the gradient points the other way."""
+    (rows, components), (u, x, y, z) = found
+    at: int = CHARGE + rows * BLOCK + j
+    block[at] += u
+    if components > 1:
+        block[at + BLOCK] -= x
+        block[at + 2 * BLOCK] -= y
+        block[at + 3 * BLOCK] -= z

@@ -12,7 +12,8 @@ from .block import BLOCK, STRENGTHS
 from .derivative_table import TABLE_ROWS
 from .margins import corners_of, sort_runs
 from .one_set import ONE_SET_ROWS, sum_one_set
-from .pair_terms import charge_field, charge_potential, dipole_field, softened_field
+from .pair_terms import charge_field, charge_potential, dipole_field, dipole_potential
+from .softened import sum_softened
 from .spill import WASTE, new_spill
 from .tiles import as_given, deliver, partner_runs, sum_runs
 
@@ -96,7 +97,7 @@ def meet_in_doubles(
     if not softened:
         meet(table_rows, job, tile, block, size, sums)
     elif (sets * rows == 1) & (components <= 4):
-        sum_one_set(softened_field, job, tile, block, size, sums)
+        sum_softened(job, tile, block, size, sums)
     else:
         sum_any_sources(table_rows, True, job, tile, block, size, sums)
 
@@ -108,8 +109,10 @@ def meet(
     _, _, _, (sets, rows, components), _ = job
     if (sets > 1) | (components > 4):
         sum_any_sources(table_rows, False, job, tile, block, size, sums)
-    elif rows > 1:
+    elif (rows > 1) & (components > 1):
         sum_one_set(dipole_field, job, tile, block, size, sums)
+    elif rows > 1:
+        sum_one_set(dipole_potential, job, tile, block, size, sums)
     elif components > 1:
         sum_one_set(charge_field, job, tile, block, size, sums)
     else:

@@ -1,39 +1,34 @@
 """What a source gives a target, in either precision.
 
-A pair is (1/r, the vector from the target to the source, the softening length), and strengths are
-(charge, dipole). A term returns its rows of strength and of field, then the potential and gradient.
+A pair is (1/r, the vector from the target to the source), and strengths are (charge, dipole).
+A term returns its rows of strength and of field, then the potential and gradient.
 """
-
-from .spline import first_derivative, in_units, potential
 
 
 def charge_potential(pair: tuple, strengths: tuple) -> tuple:
-    over, _, _ = pair
+    over, _ = pair
     charge, _ = strengths
     nothing = type(over)(0)
     return (1, 1), (charge * over, nothing, nothing, nothing)
 
 
 def charge_field(pair: tuple, strengths: tuple) -> tuple:
-    over, (dx, dy, dz), _ = pair
+    over, (dx, dy, dz) = pair
     charge, _ = strengths
     pull = charge * (over * over * over)
     return (1, 4), (charge * over, pull * dx, pull * dy, pull * dz)
 
 
-def softened_field(pair: tuple, strengths: tuple) -> tuple:
-    over, (dx, dy, dz), length = pair
-    charge, _ = strengths
-    r: float = (dx * dx + dy * dy + dz * dz) * over
-    v, w, g = in_units(r, over, length)
-    value: float = potential(v, w) * g
-    slope: float = -first_derivative(v, w) * (g * g * g)
-    pull: float = charge * (slope if r < length else over * over * over)
-    return (1, 4), (charge * (value if r < length else over), pull * dx, pull * dy, pull * dz)
+def dipole_potential(pair: tuple, strengths: tuple) -> tuple:
+    over, (dx, dy, dz) = pair
+    charge, (px, py, pz) = strengths
+    nothing = type(over)(0)
+    along = (px * dx + py * dy + pz * dz) * over
+    return (4, 1), ((charge - along * over) * over, nothing, nothing, nothing)
 
 
 def dipole_field(pair: tuple, strengths: tuple) -> tuple:
-    over, (dx, dy, dz), _ = pair
+    over, (dx, dy, dz) = pair
     charge, (px, py, pz) = strengths
     x, y, z = dx * over, dy * over, dz * over
     square = over * over
