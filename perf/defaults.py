@@ -1,45 +1,32 @@
 """The time of each distribution beside the cube's, and the defaults beside a sweep's best.
 
-The sweep covers theta and the leaf size at tol = 1e-6, whose orders follow, and for each of those
-the fixed orders that keep the error of the defaults.
+The sweep covers thetas and leaf sizes around the defaults at tol = 1e-6. The orders follow.
 """
 
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from math import ceil
 
 import numpy as np
 from measuring import median_times, print_table, problem, seconds
 
 import dafmm
 
-THETAS = (0.33, 0.4, 0.46, 0.52, 0.58, 0.66)
-LEAF_SIZES = (25, 49, 98)
+THETA_STEPS = (-0.07, 0, 0.07)
+LEAF_FACTORS = (0.5, 1, 2)
 
 
 def sweep(name: str) -> list:
-    points, charges = problem(name, seed=3)
-    solve = partial(dafmm.solve, points, charges, threads=1)
-    default = solve().stats
-    settings = [{"theta": theta, "leaf_size": leaf} for theta, leaf in product(THETAS, LEAF_SIZES)]
-    settings += [{"theta": theta} for theta in THETAS] + [{"leaf_size": n} for n in LEAF_SIZES]
-    settings.sort(key=lambda setting: seconds(partial(solve, **setting)))
-
-    finalists = settings[:3]
-    for setting in settings[:2]:
-        for order in range(8, 30):
-            if solve(order=order, **setting).stats.error_estimate <= default.error_estimate:
-                finalists.append({**setting, "order": order})
-                break
-    jobs = {str(setting): partial(solve, **setting) for setting in finalists}
-    times = median_times(jobs, 3)
-    best = min(jobs, key=times.__getitem__)
+    solve = partial(dafmm.solve, *problem(name, seed=3), precision="mixed", threads=1)
+    default = solve().stats.parameters
+    thetas = [{"theta": round(default.theta + step, 2)} for step in THETA_STEPS]
+    leaves = [{"leaf_size": ceil(default.leaf_size * factor)} for factor in LEAF_FACTORS]
+    settings = thetas + leaves + [theta | leaf for theta, leaf in product(thetas, leaves)]
+    best = min(settings, key=lambda setting: seconds(partial(solve, **setting)))
     # The winner of a noisy race was lucky, so it is timed afresh.
-    own, theirs = median_times(
-        {0: solve, 1: jobs[best]}, int(np.clip(6 / times[best], 7, 25))
-    ).values()
-    used = f"{default.parameters.theta:.2f}, {default.parameters.leaf_size}"
-    return [name, used, best.strip("{}").replace("'", ""), own / theirs]
+    own, theirs = median_times({0: solve, 1: partial(solve, **best)}, 5).values()
+    return [name, f"{default.theta:.2f}, {default.leaf_size}", best, own / theirs]
 
 
 def beside_the_cube() -> Iterator[list]:

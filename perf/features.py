@@ -1,4 +1,4 @@
-"""What each feature costs beside the plain solve: 100,000 points, tol = 1e-6, one thread."""
+"""What each feature costs beside the plain solve: 100,000 points, one thread."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -13,23 +13,34 @@ import dafmm
 rng = np.random.default_rng(7)
 
 
-def beside_plain() -> Iterator[list]:
+def over_the_first(jobs: dict) -> Iterator[list]:
+    times = median_times(jobs)
+    for name, time in times.items():
+        yield [name, time, time / next(iter(times.values()))]
+
+
+def on_the_cube() -> dict:
     points, charges = problem("cube")
     solve = partial(dafmm.solve, points, threads=1)
-    jobs = {
+    return {
         "plain": partial(solve, charges),
+        "gradient=False": partial(solve, charges, gradient=False),
+        "doubles": partial(solve, charges, precision="double"),
         "plan.evaluate": partial(dafmm.Plan(points, threads=1).evaluate, charges),
         "error_bound": partial(solve, charges, error_bound=True),
-        "period": partial(solve, charges, period=1.0),
-        "period, positive masses": partial(solve, np.abs(charges), period=1.0),
-        "8 sets of charges": partial(solve, rng.uniform(-1, 1, (8, POINTS))),
-        "softening 0.005": partial(solve, charges, softening=0.005),
         "dipoles": partial(solve, charges, dipoles=rng.normal(size=(POINTS, 3))),
         "hessian": partial(solve, charges, hessian=True),
+        "8 sets of charges": partial(solve, rng.uniform(-1, 1, (8, POINTS))),
     }
-    times = median_times(jobs, 9)
-    for name, time in times.items():
-        yield [name, time, time / times["plain"]]
+
+
+def softened() -> dict:
+    solve = partial(dafmm.solve, *problem("plummer"), tol=1e-3, threads=1)
+    return {
+        "plain": solve,
+        "softening 0.03": partial(solve, softening=0.03),
+        "1% long": partial(solve, softening=np.where(rng.random(POINTS) < 0.01, 1, 0.01)),
+    }
 
 
 def moves(name: str) -> list:
@@ -69,7 +80,8 @@ def resident_over_steps(count: int = 4000) -> list[float]:
 if __name__ == "__main__":
     print("Resident MB after 100 and 1,000 steps: {:.1f}, {:.1f}".format(*resident_over_steps()))
     print(f"Working MB for 8 and 200 sets: {memory_of_sets(8):.0f}, {memory_of_sets(200):.0f}")
-    print_table(["", "seconds", "over plain"], beside_plain())
+    print_table(["cube", "seconds", "over plain"], over_the_first(on_the_cube()))
+    print_table(["plummer, tol = 1e-3", "seconds", "over plain"], over_the_first(softened()))
     print_table(
         ["shape", "move, ms", "build, ms", "ratio"], map(moves, ["cube", "plummer", "galaxy"])
     )

@@ -1,4 +1,4 @@
-"""How well the kernels use the CPU: their rates at each level, threads, and Ctrl-C."""
+"""How well the kernels use the CPU, at each level and on threads, and how soon Ctrl-C is heard."""
 
 import os
 import signal
@@ -7,35 +7,32 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
-from measuring import median_times, print_table, problem, seconds
+from measuring import median_times, print_table, problem
 
 import dafmm
 from dafmm.backends._pythran import levels
 
-ORDERS = (4, 6, 8, 10, 14, 20, 30)
+SOLVES = {
+    "tol = 1e-3": {"tol": 1e-3},
+    "1e-6": {},
+    "1e-6 in doubles": {"precision": "double"},
+    "1e-12": {"tol": 1e-12},
+}
 
 
-def nanoseconds_a_pair(level: str) -> list[float]:
-    """Gathering and scattering included. A symmetric P2P pair serves both of its points."""
-    points, charges = problem("cube", 20_000)
-    direct = partial(dafmm.direct, points[:8000], charges[:8000], threads=1)
-    solve = partial(dafmm.solve, points, charges, threads=1, theta=0.5, leaf_size=20)
-    with patch.dict(os.environ, {levels.VARIABLE: level}):
-        times = [seconds(partial(direct, points[8000:16000])), 2 * seconds(direct)]
-        runs = [solve(order=order).stats for order in ORDERS]
-    m2l = [run.seconds["m2l"] / run.far_pairs for run in runs]
-    return [1e9 * time / 8000**2 for time in times] + [1e9 * time for time in m2l]
+def level_times() -> Iterator[list]:
+    def solve(level: str, name: str) -> None:
+        with patch.dict(os.environ, {levels.VARIABLE: level}):
+            dafmm.solve(*cube, threads=1, **SOLVES[name])
 
-
-def kernel_rates(rounds: int = 7) -> Iterator[list]:
-    """The levels take turns, and each figure is the best, as that is what a limit is set beside."""
-    names = list(reversed(levels.runnable()))
-    best = np.min([[nanoseconds_a_pair(level) for level in names] for _ in range(rounds)], axis=0)
-    for level, (one_sided, symmetric, *m2l) in zip(names, best.tolist(), strict=True):
-        yield [level, 1 / one_sided, 1 / symmetric, *map(round, m2l)]
+    cube, names = problem("cube"), [name for name in levels.runnable() if name != "checked"]
+    times = median_times({job: partial(solve, *job) for job in product(names, SOLVES)}, 3)
+    for level in names:
+        yield [level, *(times[level, name] for name in SOLVES)]
 
 
 def thread_gains() -> Iterator[list]:
@@ -48,7 +45,7 @@ def thread_gains() -> Iterator[list]:
                 list(pool.map(lambda _: solve(threads=1), range(2)))
 
         jobs = [partial(solve, threads=1), partial(solve, threads=2), side_by_side]
-        one, two, both = median_times(dict(enumerate(jobs)), 4 + 1_500_000 // count).values()
+        one, two, both = median_times(dict(enumerate(jobs)), 3 + 400_000 // count).values()
         yield [name, f"{count:,}", one, two, one / two, 2 * one / both]
 
 
@@ -69,8 +66,7 @@ def longest_wait_after_interrupt(count: int = 5_000_000) -> float:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    rates = ["level", "P2P one-sided, G pairs/s", "symmetric", "M2L, ns at p = 4"]
-    print_table([*rates, *map(str, ORDERS[1:])], kernel_rates())
+    print_table(["seconds on the cube", *SOLVES], level_times())
     print_table(
         ["shape", "points", "1 thread, s", "2 threads, s", "gain", "gain of two separate solves"],
         thread_gains(),

@@ -13,6 +13,9 @@ import numpy as np
 
 Run = Callable[[np.ndarray, np.ndarray], tuple[float, dict[str, np.ndarray]]]
 
+# exafmm-t's operators for 1/r are computed once for each order and cloud.
+OPERATORS = tempfile.TemporaryDirectory()
+
 
 @dataclass(frozen=True)
 class Peer:
@@ -20,8 +23,7 @@ class Peer:
     setting: str
     # The same accuracy under each tuning that is worth trying; the fastest counts.
     tunings: list[Run]
-    goal: float
-    positive: bool = False
+    masses: bool = False  # whether it gets equal masses, and not signed charges
 
 
 def fmm3dpy(
@@ -44,6 +46,14 @@ def pytreegrav(group_size: int, points: np.ndarray, masses: np.ndarray) -> tuple
     started = time.perf_counter()
     gradient = accelerations(points, masses)
     return time.perf_counter() - started, {"gradient": gradient}
+
+
+def falcon(theta: float, points: np.ndarray, masses: np.ndarray) -> tuple[float, dict]:
+    from pyfalcon import gravity
+
+    started = time.perf_counter()
+    gradient, energy = gravity(points, masses, eps=0.0, theta=theta, kernel=0)
+    return time.perf_counter() - started, {"potential": -energy, "gradient": gradient}
 
 
 def exafmm(
@@ -70,7 +80,8 @@ def exafmm(
         return time.perf_counter() - started, tree
 
     with tempfile.TemporaryDirectory() as folder:
-        new = partial(make, os.path.join(folder, "operators"))
+        kept = os.path.join(OPERATORS.name, f"{order} {np.ptp(points)}")
+        new = partial(make, kept if module is laplace else os.path.join(folder, "operators"))
         # Its setup also computes or loads the operators. The six outermost points have the same
         # operators and no tree to speak of, so their setup gives the time to leave out. With a
         # wavenumber or screening the operators depend on the tree, and all of it is left out.
@@ -91,15 +102,16 @@ def installed() -> Iterator[Peer]:
     leaves, groups = (100, 200, 400, 800), (8, 16, 32, 64)
     peers = {
         "exafmm": [
-            Peer("exafmm-t", f"P = {p}", [partial(exafmm, p, leaf) for leaf in leaves], 2)
+            Peer("exafmm-t", f"P = {p}", [partial(exafmm, p, leaf) for leaf in leaves])
             for p in (5, 7)
         ],
+        "pyfalcon": [Peer("falcON", "theta = 0.6", [partial(falcon, 0.6)], True)],
         "fmm3dpy": [
-            Peer("fmm3dpy", "eps = 1e-6", [partial(fmm3dpy, 1e-6)], 15),
-            Peer("fmm3dpy", "eps = 1e-12", [partial(fmm3dpy, 1e-12)], 6),
+            Peer("fmm3dpy", "eps = 1e-6", [partial(fmm3dpy, 1e-6)]),
+            Peer("fmm3dpy", "eps = 1e-12", [partial(fmm3dpy, 1e-12)]),
         ],
         "pytreegrav": [
-            Peer("pytreegrav", "theta = 0.7", [partial(pytreegrav, g) for g in groups], 3, True)
+            Peer("pytreegrav", "theta = 0.7", [partial(pytreegrav, g) for g in groups], True)
         ],
     }
     for module, settings in peers.items():

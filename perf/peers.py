@@ -1,19 +1,20 @@
-"""dafmm against exafmm-t, fmm3dpy and pytreegrav, on one thread and the same points.
+"""dafmm against exafmm-t, falcON, fmm3dpy, pytreegrav and OpenMM, on one thread.
 
 For each peer, dafmm runs with its defaults at the loosest `tol`, in steps of a fifth of a decade,
-whose measured error is no worse than the peer's in every output. Prints the table and the time per
+whose measured error is no worse than the peer's in every output. Prints the tables and the time per
 stage, and draws docs/images/peers.png.
 """
 
 import argparse
 from bisect import bisect
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from statistics import median
 
 import matplotlib.pyplot as plt
 import numpy as np
+import particle_mesh
 from measuring import IMAGES, POINTS, Truth, median_times, print_table, problem, seconds
 from peer_solvers import Peer, installed
 
@@ -21,11 +22,11 @@ import dafmm
 
 TOLERANCES = [10 ** (-fifths / 5) for fifths in range(5, 71)]
 SHAPES = ("cube", "plummer", "shell")
-COLUMNS = ["peer", "points", "its seconds (error)", "dafmm's", "at tol", "times faster", "goal"]
-MARKERS = {"exafmm-t": "s", "fmm3dpy": "^", "pytreegrav": "D"}
+COLUMNS = ["peer", "points", "its seconds (error)", "dafmm's", "at tol", "times as fast"]
+MARKERS = {"exafmm-t": "s", "falcON": "*", "fmm3dpy": "^", "pytreegrav": "D"}
 
 # A peer is timed again, in turn with dafmm, until it has had this long or this many turns.
-PATIENCE, TURNS = 20.0, 9
+PATIENCE, TURNS = 4.0, 11
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,6 @@ class Race:
             f"{self.time:.3g} ({self.error:.0e})",
             f"{self.tol:.0e}",
             f"**{self.peer_time / self.time:.1f}**",
-            self.peer.goal,
         ]
 
 
@@ -66,10 +66,8 @@ class Course:
         return self._errors[tol]
 
     def race(self, peer: Peer) -> Race:
-        run = peer.tunings[0]
-        if len(peer.tunings) > 1:
-            run = min(peer.tunings, key=lambda run: sum(run(*self.arrays)[0] for _ in range(2)))
-        peer_time, outputs = run(*self.arrays)
+        trials = [(*run(*self.arrays), run) for run in peer.tunings]
+        peer_time, outputs, run = min(trials, key=lambda trial: trial[0])
         theirs = self.truth.errors(**outputs)
 
         def as_good(tol: float) -> bool:
@@ -86,29 +84,49 @@ class Course:
         ours = max(self.errors(tol)[name] for name in theirs)
         return Race(peer, peer_time, max(theirs.values()), tol, time, ours)
 
+    def curve(self) -> tuple[list[float], list[float]]:
+        """dafmm's errors and times, at each decade of `tol`."""
+        tolerances = TOLERANCES[:60:5]
+        times = median_times({tol: partial(self.solve, tol) for tol in tolerances}, 3)
+        return [max(self.errors(tol).values()) for tol in tolerances], list(times.values())
 
-def rows(shape: str, course: Course, peers: list[Peer], axes: plt.Axes) -> Iterator[list]:
-    masses = None
-    for peer in peers:
-        if peer.positive:
-            masses = masses or Course(course.arrays[0], np.abs(course.arrays[1]))
-        race = (masses if masses and peer.positive else course).race(peer)
-        colour = f"C{1 + list(MARKERS).index(peer.code)}"
-        label = peer.code + (" (masses, gradient)" if peer.positive else "")
-        axes.plot(race.peer_error, race.peer_time, MARKERS[peer.code], color=colour, label=label)
-        yield race.row(shape)
-    tolerances = TOLERANCES[:60:5]
-    times = median_times({tol: partial(course.solve, tol) for tol in tolerances}, 3)
-    errors = [max(course.errors(tol).values()) for tol in tolerances]
-    axes.loglog(errors, list(times.values()), "o-", color="C0", markersize=4, label="dafmm")
-    axes.set(title=shape, xlabel="measured relative error")
-    axes.invert_xaxis()
-    axes.grid(alpha=0.3)
+    def stage_times(self) -> dict[str, float]:
+        runs = [self.solve(1e-6).stats.seconds for _ in range(5)]
+        return {stage: median(run[stage] for run in runs) for stage in runs[0]}
 
 
-def stage_times(course: Course) -> dict[str, float]:
-    runs = [course.solve(1e-6).stats.seconds for _ in range(5)]
-    return {stage: median(run[stage] for run in runs) for stage in runs[0]}
+@cache
+def course(shape: str, count: int, masses: bool) -> Course:
+    points, charges = problem(shape, count)
+    return Course(points, np.full(count, 1 / count) if masses else charges)
+
+
+def draw(curves: dict[str, tuple], races: list[tuple[str, Race]], count: int, path: Path) -> None:
+    figure, panels = plt.subplots(1, 3, figsize=(10, 3.6), sharey=True, layout="constrained")
+    for (shape, curve), axes in zip(curves.items(), panels, strict=True):
+        axes.loglog(*curve, "o-", color="C0", markersize=4, label="dafmm")
+        for race in (race for points, race in races if points == shape):
+            code = race.peer.code
+            style = {"color": f"C{1 + list(MARKERS).index(code)}", "marker": MARKERS[code]}
+            label = code + " (equal masses)" * race.peer.masses
+            axes.plot(race.peer_error, race.peer_time, linestyle="", label=label, **style)
+        axes.set(title=shape, xlabel="measured relative error")
+        axes.invert_xaxis()
+        axes.grid(alpha=0.3)
+    handles, labels = panels[0].get_legend_handles_labels()
+    legend = dict(zip(labels, handles, strict=True))
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=5, frameon=False)
+    panels[0].set_ylabel(f"seconds, {count:,} points, one thread")
+    panels[0].yaxis.set_major_formatter("{x:g}")
+    figure.savefig(path, dpi=110)
+
+
+def print_stages(stages: dict[str, dict[str, float]]) -> None:
+    names = list(dict.fromkeys(name for times in stages.values() for name in times))
+    print_table(
+        ["ms at tol = 1e-6", *names],
+        ([shape, *(f"{1e3 * t.get(n, 0):.0f}" for n in names)] for shape, t in stages.items()),
+    )
 
 
 def main() -> None:
@@ -117,30 +135,15 @@ def main() -> None:
     parser.add_argument("--skip", action="append", default=[], help="a peer's name or setting")
     parser.add_argument("--plot", default=IMAGES / "peers.png")
     options = parser.parse_args()
-    peers = [peer for peer in installed() if not {peer.code, peer.setting} & set(options.skip)]
-    courses = {shape: Course(*problem(shape, options.points)) for shape in SHAPES}
-
-    figure, panels = plt.subplots(1, 3, figsize=(10, 3.5), sharey=True, layout="constrained")
-    print_table(
-        COLUMNS,
-        (
-            row
-            for shape, axes in zip(SHAPES, panels, strict=True)
-            for row in rows(shape, courses[shape], peers, axes)
-        ),
-    )
-    handles, labels = panels[0].get_legend_handles_labels()
-    legend = dict(zip(labels, handles, strict=True))
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
-    panels[0].set_ylabel(f"seconds, {options.points:,} points, one thread")
-    figure.savefig(options.plot, dpi=110)
-
-    stages = {shape: stage_times(course) for shape, course in courses.items()}
-    names = list(dict.fromkeys(name for times in stages.values() for name in times))
-    print_table(
-        ["ms at tol = 1e-6", *names],
-        ([shape, *(f"{1e3 * t.get(n, 0):.0f}" for n in names)] for shape, t in stages.items()),
-    )
+    count, skipped = options.points, set(options.skip)
+    peers = [peer for peer in installed() if not {peer.code, peer.setting} & skipped]
+    races = [(s, course(s, count, peer.masses).race(peer)) for peer in peers for s in SHAPES]
+    print_table(COLUMNS, (race.row(shape) for shape, race in races))
+    courses = {shape: course(shape, count, False) for shape in SHAPES}
+    draw({shape: one.curve() for shape, one in courses.items()}, races, count, options.plot)
+    print_stages({shape: one.stage_times() for shape, one in courses.items()})
+    if "OpenMM" not in skipped:
+        particle_mesh.main(round((count / 3) ** (1 / 3)))
 
 
 if __name__ == "__main__":
