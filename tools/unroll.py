@@ -6,8 +6,8 @@ square
     For i, j < side: row(to + i) = row(base + i) + weights[first + i * WIDTH + j] * row(of + j).
 tilt
     The rotation about x of one degree, in place, with the swap's entries as literals.
-gather
-    From each box's expansion to its lane. Written out, it compiles to transposes in registers.
+gather, scatter
+    From each box's expansion to its lane, and added back. They compile to transposes in registers.
 running_sums
     Lays the lanes end to end, each added to those just before it that have the same box.
 """
@@ -33,7 +33,8 @@ def source(swap: Callable[[int], np.ndarray], lanes: int) -> str:
         constants
         + family("square", "work, to, base, of, weights, first", squares, lanes)
         + family("tilt", "work, at, angles", tilts, lanes)
-        + gather(lanes)
+        + transpose("gather", "{row} = {expansion}", lanes)
+        + transpose("scatter", "{expansion} += {row}", lanes)
         + running_sums(lanes)
     )
 
@@ -81,12 +82,14 @@ def tilt(swap: np.ndarray, lanes: int) -> list[str]:
     return lines + [f"{row} = {swapped('y', i)}" for i, row in enumerate(rows)]
 
 
-def gather(lanes: int) -> str:
-    lines = ["def gather(work, at, size, expansions, boxes, first, stride, offset):"]
+def transpose(name: str, statement: str, lanes: int) -> str:
+    """Lanes may share a box, since their statements keep their order."""
+    lines = [f"def {name}(work, at, size, expansions, boxes, first, stride, offset):"]
     lines += [f"    box{k}: int = boxes[first + {k}] * stride + offset" for k in range(lanes)]
     lines += ["    # omp simd", "    for i in range(size):"]
     for k in range(lanes):
-        lines.append(f"        work[at + {lanes} * i + {k}] = expansions[box{k} + i]")
+        places = {"row": f"work[at + {lanes} * i + {k}]", "expansion": f"expansions[box{k} + i]"}
+        lines.append("        " + statement.format(**places))
     return "\n".join([*lines, ""])
 
 

@@ -21,7 +21,7 @@ from .batch import (
     middle_column,
 )
 from .rotations import multiply, pack, turn_about_x, unpack
-from .unrolled import LANES, WIDTH, gather, running_sums
+from .unrolled import LANES, WIDTH, gather, running_sums, scatter
 from .waves.along_z import OWN_SIZE, start_matrices, waves_along_z
 
 
@@ -62,7 +62,7 @@ def translate(
 ) -> None:
     """Translate the pairs of columns first..last.
 
-    `units` has a factor on the results of each set.
+    `units` has a factor on the results of each set, which is 1 in doubles.
     """
     job = (k, kind, units, targets, sources, tables, work, highest)
     in_batches(translate_batch, job, pairs, first, last, highest)
@@ -120,9 +120,12 @@ def size_in_rows(order: int) -> int:
 def deliver(
     batch: tuple, unit: float, totals: np.ndarray, layout: tuple, work: np.ndarray, spare: int
 ) -> None:
-    """Add the packed rows to the targets, in doubles. Lanes that share one are summed first."""
+    """Add the packed rows to the targets. In singles, lanes that share one are summed first."""
     order, boxes, first, used = batch
     stride, offset, per_total = layout
+    if work.itemsize == 8:
+        scatter(work, PACKED, (order + 1) * (order + 1), totals, boxes, first, stride, offset)
+        return
     size: int = size_in_rows(order)
     running_sums(work, PACKED, size, boxes, first, spare)
     for lane in range(used):

@@ -20,6 +20,16 @@ def gather(
     stride: int,
     offset: int,
 ) -> None: ...
+def scatter(
+    work: np.ndarray,
+    at: int,
+    size: int,
+    expansions: np.ndarray,
+    boxes: np.ndarray,
+    first: int,
+    stride: int,
+    offset: int,
+) -> None: ...
 def running_sums(
     work: np.ndarray, at: int, size: int, boxes: np.ndarray, first: int, to: int
 ) -> None: ...

@@ -1,8 +1,8 @@
 """The inner loop of P2P for the potential and gradient of one set of strengths.
 
-Targets go in twos, which share a division and the loads. The divider is slow, so it runs ahead:
-while two targets are summed, the distances to the next two are inverted, and those to the two after
-are found. Each step reads what an earlier pass stored, and waits for nothing.
+The divider is slow, so it runs ahead. While target i is summed, the squared distances to target
+i + 4 are formed and the roots of those to i + 3 are taken. Every other target, one division
+inverts two rows of roots. Each step reads what an earlier pass stored, and waits for nothing.
 """
 
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from .block import BLOCK, STRENGTHS, TINY, real, whole_vectors
 
 CHARGE = STRENGTHS * BLOCK
 DIPOLE = CHARGE + BLOCK
-# Two rows each, one for each target.
-DISTANCES = 12 * BLOCK
-INVERSES = 14 * BLOCK
-ONE_SET_ROWS = 16
+SQUARES = 12 * BLOCK
+# Two rows each: for the even targets, and for the odd ones.
+ROOTS = 13 * BLOCK
+INVERSES = 15 * BLOCK
+ONE_SET_ROWS = 17
 
 # Just above the root of TINY.
 TOUCHING = 1.000001e-75
@@ -29,62 +30,62 @@ def sum_one_set(
     """Sum one of `pair_terms.py` over a tile and a block."""
     (points, _, _, _), _, _, (_, _, components), mutual = job
     first, last = tile
-    now, ahead = two_places(points, first, last), two_places(points, first + 2, last)
+    run_ahead(points, first, last, block, size)
+    for i in range(first, last):
+        places = (target(points, i, last), target(points, i + 4, last))
+        odd: bool = (i - first) & 1 == 1
+        more: bool = i + 2 - int(odd) < last
+        found = one_target(term, places, mirrored(job, i, block), mutual, odd, more, block, size)
+        for c in range(components):
+            sums[(i - first) * components + c] += found[c]
+
+
+def run_ahead(points: np.ndarray, first: int, last: int, block: np.ndarray, size: int) -> None:
+    """What the passes before a tile's first would have stored."""
+    a, b = target(points, first, last), target(points, first + 1, last)
+    c, d = target(points, first + 2, last), target(points, first + 3, last)
     for j in range(whole_vectors(block, size)):
-        find_distances(now, place(block, BLOCK, j), block, j)
+        block[ROOTS + j] = np.sqrt(squared_distance(a, block, j))
+        block[ROOTS + BLOCK + j] = np.sqrt(squared_distance(b, block, j))
     for j in range(whole_vectors(block, size)):
         invert(block, j)
-        find_distances(ahead, place(block, BLOCK, j), block, j)
-
-    for i in range(first, last, 2):
-        places = (two_places(points, i, last), two_places(points, i + 4, last))
-        own = (mirrored(job, i, last, block), mirrored(job, i + 1, last, block))
-        one, other = two_targets(term, places, own, mutual, i + 4 < last, block, size)
-        for c in range(components):
-            sums[(i - first) * components + c] += one[c]
-            sums[(i + 1 - first) * components + c] += other[c]
+        block[ROOTS + j] = np.sqrt(squared_distance(c, block, j))
+        block[SQUARES + j] = squared_distance(d, block, j)
 
 
 def place(rows: np.ndarray, stride: int, i: int) -> tuple:
     return rows[i], rows[stride + i], rows[2 * stride + i]
 
 
-def two_places(points: np.ndarray, i: int, last: int) -> tuple:
+def target(points: np.ndarray, i: int, last: int) -> tuple:
     """The tile's last target stands in for any beyond it."""
-    n: int = len(points) // 3
-    return place(points, n, min(i, last - 1)), place(points, n, min(i + 1, last - 1))
+    return place(points, len(points) // 3, min(i, last - 1))
 
 
-def mirrored(job: tuple, i: int, last: int, block: np.ndarray) -> tuple:
+def mirrored(job: tuple, i: int, block: np.ndarray) -> tuple:
     """A target's strengths, as seen with the target and the source exchanged."""
     (points, _, _, _), _, strengths, (_, rows, _), mutual = job
     n: int = len(points) // 3
     charge = px = py = pz = real(block, 0)
-    if (i < last) & mutual:
+    if mutual:
         charge = strengths[i]
         if rows > 1:
             px, py, pz = -strengths[n + i], -strengths[2 * n + i], -strengths[3 * n + i]
     return charge, (px, py, pz)
 
 
-def separation(target: tuple, source: tuple) -> tuple:
-    (x0, y0, z0), (x1, y1, z1) = target, source
+def separation(at: tuple, source: tuple) -> tuple:
+    (x0, y0, z0), (x1, y1, z1) = at, source
     return x1 - x0, y1 - y0, z1 - z0
 
 
-def distance(target: tuple, source: tuple, tiny: Any) -> Any:
-    dx, dy, dz = separation(target, source)
-    return np.sqrt(tiny + dx * dx + dy * dy + dz * dz)
-
-
-def find_distances(targets: tuple, source: tuple, block: np.ndarray, j: int) -> None:
-    one, other = targets
-    block[DISTANCES + j] = distance(one, source, real(block, TINY))
-    block[DISTANCES + BLOCK + j] = distance(other, source, real(block, TINY))
+def squared_distance(at: tuple, block: np.ndarray, j: int) -> Any:
+    dx, dy, dz = separation(at, place(block, BLOCK, j))
+    return real(block, TINY) + dx * dx + dy * dy + dz * dz
 
 
 def invert(block: np.ndarray, j: int) -> None:
-    one, other = block[DISTANCES + j], block[DISTANCES + BLOCK + j]
+    one, other = block[ROOTS + j], block[ROOTS + BLOCK + j]
     both = np.reciprocal(one * other)
     # Singles never get a source that touches a target.
     singles: bool = block.itemsize == 4
@@ -93,37 +94,35 @@ def invert(block: np.ndarray, j: int) -> None:
     block[INVERSES + BLOCK + j] = both * one if singles | (other > touching) else zero
 
 
-def two_targets(
+def one_target(
     term: Callable,
     places: tuple,
     own: tuple,
     mutual: bool,
+    odd: bool,
     more: bool,
     block: np.ndarray,
     size: int,
 ) -> tuple:
-    """The sums of targets a and b. The compiler makes a loop for each value of the flags."""
-    (at_a, at_b), ahead = places
-    own_a, own_b = own
-    ua = xa = ya = za = ub = xb = yb = zb = real(block, 0)
+    """Its sums. The compiler makes a loop for each value of the flags."""
+    now, ahead = places
+    u = gx = gy = gz = real(block, 0)
     for j in range(whole_vectors(block, size)):
-        source = place(block, BLOCK, j)
-        theirs = (block[CHARGE + j], place(block, BLOCK, DIPOLE + j))
-        # One target is done with before the next begins, or their terms outgrow the registers.
-        pair = (block[INVERSES + j], separation(at_a, source))
-        _, (u, x, y, z) = term(pair, theirs)
-        ua, xa, ya, za = ua + u, xa + x, ya + y, za + z
-        if mutual:
-            react(term(pair, own_a), block, j)
-        pair = (block[INVERSES + BLOCK + j], separation(at_b, source))
-        _, (u, x, y, z) = term(pair, theirs)
-        ub, xb, yb, zb = ub + u, xb + x, yb + y, zb + z
-        if mutual:
-            react(term(pair, own_b), block, j)
-        invert(block, j)
+        over = block[INVERSES + BLOCK + j] if odd else block[INVERSES + j]
         if more:
-            find_distances(ahead, source, block, j)
-    return (ua, xa, ya, za), (ub, xb, yb, zb)
+            root = np.sqrt(block[SQUARES + j])
+            if odd:
+                invert(block, j)
+                block[ROOTS + j] = root
+            else:
+                block[ROOTS + BLOCK + j] = root
+            block[SQUARES + j] = squared_distance(ahead, block, j)
+        pair = (over, separation(now, place(block, BLOCK, j)))
+        _, (value, x, y, z) = term(pair, (block[CHARGE + j], place(block, BLOCK, DIPOLE + j)))
+        u, gx, gy, gz = u + value, gx + x, gy + y, gz + z
+        if mutual:
+            react(term(pair, own), block, j)
+    return u, gx, gy, gz
 
 
 def react(found: tuple, block: np.ndarray, j: int) -> None:
