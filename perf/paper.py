@@ -2,7 +2,7 @@
 
 One parameter varies while the others stay at theta = 0.5, eta = 0.5 and L = 3, with 100,000 unit
 masses and tol = 1e-6. Then eta varies on a galaxy, timed on one rank and counted on eight. Prints
-the optima, and draws docs/images/paper.png.
+the optima, and with --plot draws the curves.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from typing import Any
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import matplotlib.pyplot as plt
-from measuring import IMAGES, POINTS, median_times, print_table
+from measuring import POINTS, median_times, print_table
 
 import dafmm
 from tests.ranks.simulated import simulate
@@ -75,7 +75,8 @@ def direct_pairs(count: int, comm: Any) -> list[int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--plot", metavar="FILE")
     parser.add_argument("--galaxy-points", type=int, default=RANKS * POINTS)
     options = parser.parse_args()
     figure, panels = plt.subplots(1, 3, figsize=(10, 3.5), sharey=True, layout="constrained")
@@ -93,7 +94,8 @@ def main() -> None:
         axes.grid(alpha=0.3, which="both")
     handles, labels = panels[1].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
-    figure.savefig(IMAGES / "paper.png", dpi=110)
+    if options.plot:
+        figure.savefig(options.plot, dpi=110)
 
 
 if __name__ == "__main__":
