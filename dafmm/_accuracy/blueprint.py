@@ -12,10 +12,10 @@ from dafmm._fmm.cloud import Census, Cloud
 # Asking the expansions for more than this gains nothing on rounding.
 ROUNDING = 1e-15
 
-# Real sets that go through the stages together. More would gain little, and cost memory.
-BATCH = 8
-
 LEAN = 0.25
+
+# Multiples of this, less their whole parts, are spread evenly and in step with no lattice.
+GOLDEN = 0.6180339887498949
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,6 @@ def choose(
         leaf_size = float(np.interp(digits, [1, 3, 6, 12, 15], [26, 36, 54, 115, 160]))
         if request.order is not None:
             leaf_size = 8 + 2.0 * request.order**1.4
-    sets = min(sets, BATCH)
     if not request.classic:
         leaf_size *= (
             m2l_weight(request, sets, dipoles) * 1.4 ** (request.hessian + dipoles)
@@ -107,8 +106,7 @@ def neighbours(tree: Tree) -> float:
     if len(leaves) < 64:
         return inf  # too few to tell
     centre, radius = tree.centre[leaves].T.copy(), tree.radius[leaves]
-    # An irrational stride keeps the sample out of step with the tree.
-    sample = (np.arange(24) * 0.6180339887498949 % 1 * len(leaves)).astype(int)
+    sample = (np.arange(24) * GOLDEN % 1 * len(leaves)).astype(int)
     distance = np.sqrt(sum((x - x[sample, None]) ** 2 for x in centre))
     own = radius[sample, None]
     return np.count_nonzero(np.maximum(own, radius) + own + radius >= distance) / len(sample)

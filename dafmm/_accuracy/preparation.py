@@ -22,7 +22,7 @@ from dafmm._ranks.network import Network
 from dafmm._ranks.survey import Survey, take_survey
 from dafmm._result import Parameters
 from dafmm.backends import Backend
-from dafmm.backends._mixed import in_mixed_precision
+from dafmm.backends._compiled_stages import in_mixed_precision
 from dafmm.backends._waves import for_rule
 
 # A moved tree is kept until its boxes have grown, or its lists lengthened, by these factors.
@@ -47,8 +47,6 @@ class Preparation:
 
     def geometry_for_dipoles(self, network: Network) -> Geometry:
         """The same trees, connected with the higher orders that dipoles need."""
-        if self.dipoles:
-            return self.geometry
         if not self._for_dipoles:
             same = (self.request, self.blueprint, self.geometry.trees, self.geometry.survey)
             self._for_dipoles.append(_connect(network, *same, True))

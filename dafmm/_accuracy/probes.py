@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dafmm._accuracy.blueprint import GOLDEN
 from dafmm._accuracy.judged import Judged
-from dafmm._accuracy.suspects import CANDIDATES, GOLDEN, MOST_ON_A_GROUND, find_suspects
+from dafmm._accuracy.suspects import CANDIDATES, MOST_ON_A_GROUND, find_suspects
 from dafmm._fmm.driver import Outcome
 from dafmm._ranks.network import Network
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dafmm._accuracy.blueprint import GOLDEN
 from dafmm._accuracy.judged import Judged
 from dafmm._base.structures import Tree, ranges
 from dafmm._fmm.gross import GRADIENT, LOCAL_TAIL, MULTIPOLE_TAIL, ORIGIN, POTENTIAL
@@ -17,8 +18,6 @@ MOST_ON_A_GROUND = max(FOR_RIMS, *FOR_EACH_PART)
 CANDIDATES = 1024
 # Truncation errs this much at a box's centre, beside 1 at its rim.
 AT_CENTRE = 0.1
-# Multiples of this, less their whole parts, are spread evenly and in step with no lattice.
-GOLDEN = 0.6180339887498949
 
 
 class Suspects(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dafmm._accuracy.blueprint import GOLDEN
 from dafmm._accuracy.orders import DIRECT_SUM
 from dafmm._accuracy.probes import Probes
-from dafmm._accuracy.suspects import GOLDEN
 from dafmm._accuracy.walk import near_images_at
 from dafmm._fmm.driver import Outcome
 from dafmm._fmm.excluded_sums import scale_excluded

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dafmm._accuracy.blueprint import BATCH
 from dafmm._api.inputs import as_numbers
 
 # Sets beyond 2 to this power, either way, are brought near 1 so that no step overflows.
 EXTREME = 50
+
+# Real sets that go through the stages together. More would gain little, and cost memory.
+BATCH = 8
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,10 @@ import numpy as np
 from dafmm._base.structures import DERIVATIVES, Boxes, Pairs, Tree
 from dafmm._base.tasks import zeros
 from dafmm.backends import Backend
+from dafmm.backends._compiled_stages import is_compiled
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.stokeslets import Stokeslets
 from dafmm.backends._reference.stokeslets import stokes_p2p
-from dafmm.backends._waves.compiled import is_compiled
 
 
 def stokes_stages(laplace: Backend, centre: np.ndarray) -> Backend:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
-from dafmm.backends._mixed import in_mixed_precision
+from dafmm.backends._compiled_stages import in_mixed_precision
 from spec_tests.stages.operators import TIMES, UNDERFLOW
 from spec_tests.stages.scenes import REFERENCE, Scene, lengths, must_be_close, points_of, scenes
 from spec_tests.strategies import Recipe

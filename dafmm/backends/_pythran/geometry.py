@@ -13,7 +13,7 @@ from dafmm.backends._reference.tree import enclose, enclose_again
 POINTS_PER_TASK = 200_000
 
 
-class Geometry:
+class TreesAndLists:
     def __init__(self, level: str) -> None:
         self._tree = levels.kernels("tree", level)
         self._connectivity = levels.kernels("connectivity", level)

@@ -19,9 +19,9 @@ EXTREME = 1e60
 # Then the fourth power of every distance is well within the range of singles.
 UNIT = 2.0**-13
 CLOSEST = 2.0**-16
-# Rounded positions put an error of about ROUNDING / s in a pair that is s radii of its tile apart.
+# Rounded positions put an error of about BLUR / s in a pair that is s radii of its tile apart.
 # Pairs beyond this many radii are so numerous that their errors average out.
-ROUNDING = 4e-7
+BLUR = 4e-7
 AVERAGED = 0.125
 # Strengths this many times the mean may cancel each other, and leave their rounding behind.
 HEAVY = 30.0
@@ -65,7 +65,7 @@ def single_strengths(
     units = unit * [length ** -(1 + len(axes)) for axes in DERIVATIVES[:components]]
     unfit = before[sources.stop] > before[sources.start]
     return SingleStrengths(
-        values.ravel(), length, units.ravel(), unfit, min(ROUNDING / tolerance, AVERAGED)
+        values.ravel(), length, units.ravel(), unfit, min(BLUR / tolerance, AVERAGED)
     )
 
 

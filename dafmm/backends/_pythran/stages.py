@@ -7,13 +7,13 @@ from functools import cache
 
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.far_field import FarField
-from dafmm.backends._pythran.geometry import Geometry
+from dafmm.backends._pythran.geometry import TreesAndLists
 from dafmm.backends._pythran.near_field import NearField
 
 
-class PythranStages(Geometry, FarField, NearField):
+class PythranStages(TreesAndLists, FarField, NearField):
     def __init__(self, level: str) -> None:
-        for part in (Geometry, FarField, NearField):
+        for part in (TreesAndLists, FarField, NearField):
             part.__init__(self, level)
 
     def __reduce__(self) -> tuple:

@@ -8,7 +8,8 @@ from functools import partial
 
 from dafmm._base.structures import Rule
 from dafmm.backends import Backend
-from dafmm.backends._waves.compiled import CompiledWaves, is_compiled
+from dafmm.backends._compiled_stages import is_compiled
+from dafmm.backends._waves.compiled import CompiledWaves
 from dafmm.backends._waves.connectivity import connect
 from dafmm.backends._waves.reference import ReferenceWaves
 from dafmm.backends._waves.rule import WaveRule

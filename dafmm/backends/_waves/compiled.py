@@ -3,24 +3,16 @@
 import numpy as np
 
 from dafmm._base.structures import Boxes, Pairs, Tree
-from dafmm.backends import Backend
 from dafmm.backends._pythran import levels
 from dafmm.backends._pythran.arrays import cloud, flat, lists, scratch
 from dafmm.backends._pythran.far_field import FarField, coefficients_before
 from dafmm.backends._pythran.near_field import NearField
-from dafmm.backends._pythran.stages import PythranStages
 from dafmm.backends._pythran.tables import swap_blocks
 from dafmm.backends._waves.along_z import step_weights
 from dafmm.backends._waves.rule import WaveRule
 
 # exp(-2i), down to where it is zero.
 DECAYS = np.append(np.exp(-2.0 * np.arange(373)), 0.0)
-
-
-def is_compiled(backend: Backend) -> bool:
-    """Whether a backend has any of the compiled stages."""
-    owners = (getattr(stage, "__self__", None) for stage in vars(backend).values())
-    return any(isinstance(owner, PythranStages) for owner in owners)
 
 
 class CompiledWaves(FarField, NearField):

@@ -1,4 +1,4 @@
-"""A backend's variant in mixed precision."""
+"""Finding a backend's compiled stages, and swapping in those of mixed precision."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,6 +7,12 @@ from typing import Any
 
 from dafmm.backends import Backend
 from dafmm.backends._pythran.stages import PythranStages
+
+
+def is_compiled(backend: Backend) -> bool:
+    """Whether a backend has any of the compiled stages."""
+    owners = (getattr(stage, "__self__", None) for stage in vars(backend).values())
+    return any(isinstance(owner, PythranStages) for owner in owners)
 
 
 def in_mixed_precision(backend: Backend, tolerance: float, largest: float = inf) -> Backend:
