@@ -22,6 +22,8 @@ MARGIN = 3.0
 CALIBRATED_MARGIN = 5.0
 # A net charge of up to this many times that of random signs needs no higher orders.
 COHERENCE = 20.0
+# Below this share of it, a cell is neutral by design, as matter is; and its field so much weaker.
+NEUTRAL, SCREENED = 1e-3, 2.0
 # Lowering a plan's orders is worth a try if its error is this far below what is allowed.
 SLACK = 3.0
 LOOSEST = 0.1
@@ -149,6 +151,7 @@ def _cancellation(network: Network, problem: Problem, census: Census) -> float:
     """By how much to aim below `tol` at the first try, so as to need no second.
 
     In a periodic box the background cancels the field of the net charge, but not its errors.
+    In neutral matter the charges do so for each other.
     """
     charges = problem.strengths.charges
     if problem.cloud.period is None or charges is None:
@@ -158,4 +161,5 @@ def _cancellation(network: Network, problem: Problem, census: Census) -> float:
     coherence = (
         np.hypot(real, imaginary)[gross > 0] / gross[gross > 0] * census.sources.sum() ** 0.5
     )
-    return max(1.0, float(coherence.max(initial=0)) / COHERENCE)
+    least = SCREENED if (coherence < NEUTRAL).any() else 1.0
+    return max(least, float(coherence.max(initial=0)) / COHERENCE)

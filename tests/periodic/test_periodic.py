@@ -1,13 +1,17 @@
 """Periodic boxes: published constants, the Ewald sum, and the symmetries of a lattice."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dafmm
+from dafmm._api import tolerance
 from spec_tests import strategies
 from spec_tests.oracles import relative_error, shared_file
+from tests.periodic import cells
 from tests.periodic.cells import assert_meets, cloud, long, methods
 
 OUTPUTS = ("potential", "gradient", "hessian")
@@ -64,6 +68,14 @@ def test_singles_keep_six_digits_though_the_images_cancel():
     ewald = dafmm.direct(points, charges, points[:100], period=1, gradient=False)
     assert result.stats.parameters.precision == "mixed"
     assert relative_error(result.potential[:100], ewald.potential) < 1e-6 / 3
+
+
+def test_neutral_matter_needs_no_second_try(monkeypatch):
+    atoms, charges, _ = cells.water(6.2 * np.eye(3), 20)
+    tries = Mock(wraps=tolerance.prepare)
+    monkeypatch.setattr(tolerance, "prepare", tries)
+    dafmm.solve(atoms, charges, period=6.2)
+    assert tries.call_count == 1
 
 
 @pytest.fixture(scope="module")
