@@ -1,6 +1,6 @@
 """Choosing theta and the depth of the trees. docs/parameters.md explains the figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf, log, log2, log10
 
 import numpy as np
@@ -69,13 +69,11 @@ def choose(
         leaf_size = float(np.interp(digits, [1, 3, 6, 12, 15], [26, 36, 54, 115, 160]))
         if request.order is not None:
             leaf_size = 8 + 2.0 * request.order**1.4
-    if not request.classic:
-        leaf_size *= (
-            m2l_weight(request, sets, dipoles) * 1.4 ** (request.hessian + dipoles)
-        ) ** 0.5
 
-    # Below these sizes the direct sum is the faster.
-    few = sources * targets <= (85 * leaf_size) ** 2 or min(sources, targets) <= 10 * leaf_size
+    # Below these sizes the direct sum, which is in doubles, is the faster.
+    size = leaf_size * _leaf_factor(replace(request, precision="double"), sets, dipoles)
+    few = sources * targets <= (85 * size) ** 2 or min(sources, targets) <= 10 * size
+    leaf_size *= _leaf_factor(request, sets, dipoles)
     if direct_if_few and few and request.left_open and alone and not periodic:
         return all_direct(request)
     leaning = (
@@ -132,10 +130,18 @@ def _depth(request: Request, count: int, best_leaf_size: float) -> int:
     return step * max(0, round(log2(max(count, 1) / best_leaf_size) / step))
 
 
+def _leaf_factor(request: Request, sets: int, dipoles: bool) -> float:
+    """The dearer the far field is, the larger the best leaves."""
+    weight = m2l_weight(request, sets, dipoles) * 1.4 ** (request.hessian + dipoles)
+    return 1.0 if request.classic else weight**0.5
+
+
 def m2l_weight(request: Request, sets: int, dipoles: bool) -> float:
     """What an M2L costs beside a point pair, over what it does for one set of plain charges."""
     if sets == 1 and not request.hessian and not (dipoles and request.k):
-        return 0.55 if dipoles else 1.0  # These have loops of their own.
+        # These have loops of their own. In doubles the divider is the limit, gradient or not.
+        potential_in_singles = request.components == 1 and request.mixes_at(request.tol)
+        return 0.55 if dipoles else 1.8 if potential_in_singles else 1.0
     # P2P tabulates the kernel's derivatives once, and weighs them for each set.
     tables = 1.1 + 2.0 * (request.hessian + dipoles)
     return sets / (tables + 0.11 * sets * (4 if dipoles else 1) * request.components)
