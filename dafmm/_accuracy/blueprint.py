@@ -89,7 +89,8 @@ def choose(
         thrifty=request.theta is None,
         sets=sets,
         lean=LEAN if leaning else 0.0,
-        crowd=1.6 * leaf_size if leaning else inf,
+        # In singles a deeper tree saves no time, and their copy of its multipoles costs memory.
+        crowd=1.6 * leaf_size if leaning and not request.mixes_at(tolerance) else inf,
         provisional=not (request.classic or periodic)
         and request.theta is None
         and request.order is None,
