@@ -1,6 +1,6 @@
 """Choosing theta and the depth of the trees. docs/parameters.md explains the figures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, inf, log, log2, log10
 
 import numpy as np
@@ -33,6 +33,8 @@ class Blueprint:
     thrifty: bool
     # How many real sets of strengths go through the stages together.
     sets: int = 1
+    # How many times cheaper than usual a direct pair is.
+    bargain: float = 1.0
     # How far a split may lean from the median; only where eta and the leaves were left open.
     lean: float = 0.0
     # A leaning tree is made deeper if the average point shares its leaf with more than this.
@@ -69,13 +71,17 @@ def choose(
         leaf_size = float(np.interp(digits, [1, 3, 6, 12, 15], [26, 36, 54, 115, 160]))
         if request.order is not None:
             leaf_size = 8 + 2.0 * request.order**1.4
+    if not request.classic:
+        leaf_size *= (
+            m2l_weight(request, sets, dipoles) * 1.4 ** (request.hessian + dipoles)
+        ) ** 0.5
 
     # Below these sizes the direct sum, which is in doubles, is the faster.
-    size = leaf_size * _leaf_factor(replace(request, precision="double"), sets, dipoles)
-    few = sources * targets <= (85 * size) ** 2 or min(sources, targets) <= 10 * size
-    leaf_size *= _leaf_factor(request, sets, dipoles)
+    few = sources * targets <= (85 * leaf_size) ** 2 or min(sources, targets) <= 10 * leaf_size
     if direct_if_few and few and request.left_open and alone and not periodic:
         return all_direct(request)
+    bargain = _pair_bargain(request, tolerance, sets, dipoles, periodic)
+    leaf_size *= bargain**0.5
     leaning = (
         not request.classic and (request.eta, request.levels, request.leaf_size).count(None) == 3
     )
@@ -88,6 +94,7 @@ def choose(
         tolerance=tolerance,
         thrifty=request.theta is None,
         sets=sets,
+        bargain=bargain,
         lean=LEAN if leaning else 0.0,
         # In singles a deeper tree saves no time, and their copy of its multipoles costs memory.
         crowd=1.6 * leaf_size if leaning and not request.mixes_at(tolerance) else inf,
@@ -131,18 +138,21 @@ def _depth(request: Request, count: int, best_leaf_size: float) -> int:
     return step * max(0, round(log2(max(count, 1) / best_leaf_size) / step))
 
 
-def _leaf_factor(request: Request, sets: int, dipoles: bool) -> float:
-    """The dearer the far field is, the larger the best leaves."""
-    weight = m2l_weight(request, sets, dipoles) * 1.4 ** (request.hessian + dipoles)
-    return 1.0 if request.classic else weight**0.5
+def _pair_bargain(
+    request: Request, tolerance: float, sets: int, dipoles: bool, periodic: bool
+) -> float:
+    """In singles, a pair's potential alone is cheap. In doubles the divider is the limit.
+
+    A periodic cell forgoes this: its potential cancels, and more direct pairs would round more.
+    """
+    plain = sets == 1 and request.components == 1 and not (dipoles or periodic or request.classic)
+    return 1.8 if plain and request.mixes_at(tolerance) else 1.0
 
 
 def m2l_weight(request: Request, sets: int, dipoles: bool) -> float:
     """What an M2L costs beside a point pair, over what it does for one set of plain charges."""
     if sets == 1 and not request.hessian and not (dipoles and request.k):
-        # These have loops of their own. In doubles the divider is the limit, gradient or not.
-        potential_in_singles = request.components == 1 and request.mixes_at(request.tol)
-        return 0.55 if dipoles else 1.8 if potential_in_singles else 1.0
+        return 0.55 if dipoles else 1.0  # These have loops of their own.
     # P2P tabulates the kernel's derivatives once, and weighs them for each set.
     tables = 1.1 + 2.0 * (request.hessian + dipoles)
     return sets / (tables + 0.11 * sets * (4 if dipoles else 1) * request.components)

@@ -37,7 +37,7 @@ def make_rule(request: Request, blueprint: Blueprint, dipoles: bool) -> Rule:
         order = _classic_order(hardest, request.tol, blueprint.tolerance)
         return fixed_order_rule(theta, min(order + extra, MAX_ORDER), NEVER, 0.0)
     weight = m2l_weight(request, blueprint.sets, dipoles) if blueprint.thrifty else 0.0
-    return _tight_rule(theta, hardest, _goal(blueprint), extra, weight)
+    return _tight_rule(theta, hardest, _goal(blueprint), extra, weight * blueprint.bargain)
 
 
 def fixed_order_rule(theta: float, order: int, point_cost: float, alike: float) -> Rule:
